@@ -1,0 +1,1 @@
+"""Scenario presets and sweeps, installed as ``mmgym.configs``."""

@@ -1,0 +1,80 @@
+"""A reinforcement-learning environment for millimetre-wave beam tracking.
+
+Importing the package registers ``mmgym/PathSkeleton-v0``. The names in ``__all__`` are the
+public interface, and each loads its module when it is first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from mmgym.errors import DataWarning, PolicyError, ScenarioError
+
+if TYPE_CHECKING:
+    from mmgym.envs.observation import observation_names
+    from mmgym.policies.loading import load_policy
+    from mmgym.policies.rules import (
+        AlwaysPolicy,
+        DistancePolicy,
+        NeverPolicy,
+        RandomPolicy,
+        SnrDropPolicy,
+        SnrFloorPolicy,
+        ThresholdPolicy,
+    )
+    from mmgym.scenario import Scenario, load_scenario
+    from mmgym.study.contest import evaluate
+    from mmgym.study.searches import search_location_error, search_threshold
+    from mmgym.world.path_map import PathMap
+
+__all__ = [
+    "AlwaysPolicy",
+    "DataWarning",
+    "DistancePolicy",
+    "NeverPolicy",
+    "PathMap",
+    "PolicyError",
+    "RandomPolicy",
+    "Scenario",
+    "ScenarioError",
+    "SnrDropPolicy",
+    "SnrFloorPolicy",
+    "ThresholdPolicy",
+    "evaluate",
+    "load_policy",
+    "load_scenario",
+    "observation_names",
+    "search_location_error",
+    "search_threshold",
+]
+
+_HOMES = {
+    "PathMap": "world.path_map",
+    "Scenario": "scenario",
+    "evaluate": "study.contest",
+    "load_policy": "policies.loading",
+    "load_scenario": "scenario",
+    "observation_names": "envs.observation",
+    "search_location_error": "study.searches",
+    "search_threshold": "study.searches",
+} | {name: "policies.rules" for name in __all__ if name.endswith("Policy")}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("mmgym")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mmgym' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mmgym.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+gymnasium.register(
+    "mmgym/PathSkeleton-v0",
+    entry_point="mmgym.envs.single:PathSkeletonEnv",
+    vector_entry_point="mmgym.envs.vector:PathSkeletonVectorEnv",
+)

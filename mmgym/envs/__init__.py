@@ -1,0 +1,1 @@
+"""One compiled engine, and thin single and vector faces on it."""

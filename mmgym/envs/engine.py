@@ -1,0 +1,161 @@
+"""The batched engine behind every environment."""
+
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmgym.envs import kernel
+from mmgym.envs.observation import Observations, observation_names
+from mmgym.envs.walker import WALKER
+from mmgym.envs.world import World, build_world
+from mmgym.jit.decorators import specialise
+from mmgym.jit.records import aligned_zeros
+from mmgym.radio.blockage import CROWD
+from mmgym.scenario import ScenarioSource, load_scenario
+
+
+class Step(NamedTuple):
+    """What one step of a batch gave. It owns its arrays."""
+
+    observations: Observations
+    numbers: NDArray[np.float64]
+    counts: NDArray[np.int64]
+    flags: NDArray[np.bool_]
+
+    @property
+    def rewards(self) -> NDArray[np.float64]:
+        return self.numbers[kernel.REWARD]
+
+    @property
+    def terminated(self) -> NDArray[np.bool_]:
+        return self.flags[kernel.TERMINATED]
+
+    def info(self) -> dict[str, Any]:
+        return info_of(self.numbers, self.counts, self.flags)
+
+    def infos(self) -> list[dict[str, Any]]:
+        """An ``info`` of Python scalars for each walker."""
+        columns = (part.T.tolist() for part in (self.numbers, self.counts, self.flags))
+        return list(map(info_of, *columns))
+
+    def copy(self) -> "Step":
+        return Step(self.observations.copy(), self.numbers.copy(), self.counts.copy(), self.flags.copy())
+
+
+def info_of(numbers: Any, counts: Any, flags: Any) -> dict[str, Any]:
+    return {
+        "rate_bps": numbers[kernel.RATE_BPS],
+        "snr_db": numbers[kernel.SNR_DB],
+        "queried": flags[kernel.QUERIED],
+        "queries": counts[kernel.QUERIES],
+        "distance": numbers[kernel.DISTANCE],
+        "point": counts[kernel.POINT],
+        "x_m": numbers[kernel.X_M],
+        "y_m": numbers[kernel.Y_M],
+    }
+
+
+def world_of(
+    scenario: ScenarioSource, overrides: Mapping[str, Any] | None, task: Mapping[str, Any]
+) -> World:
+    """The world that an environment's arguments describe."""
+    keywords = {f"task.{key}": value for key, value in task.items()}
+    return build_world(load_scenario(load_scenario(scenario, overrides), keywords or None))
+
+
+class Engine:
+    """``size`` walkers in one world. It checks nothing that its callers can check for less."""
+
+    def __init__(self, world: World, size: int, threads: int = 1) -> None:
+        for name, count in (("num_envs", size), ("threads", threads)):
+            if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+                raise ValueError(f"{name} should be a whole number from 1 up, not {count!r}")
+        self.world, self.size = world, int(size)
+        self.names = observation_names(world.scenario.task.skeleton_size)
+        self.walkers = aligned_zeros((size,), WALKER)
+        self.crowds = aligned_zeros((size, int(world.tables.routes["crowds"].max())), CROWD)
+        self.seeded = False
+        cuts = np.linspace(0, size, min(threads, size) + 1).astype(int).tolist()
+        self._shares = list(pairwise(cuts))
+        self._kernel: Callable[..., None] | None = None
+        self._helpers: tuple[int, ThreadPoolExecutor] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kernel": None, "_helpers": None}
+
+    def seed(self, seeds: int | ArrayLike, which: Any = slice(None)) -> None:
+        """Start the chosen walkers' seeds anew. One number s stands for s, s + 1, and so on."""
+        given = np.asarray(seeds, dtype=object)
+        if not all(_is_seed(seed) for seed in given.flat):
+            raise ValueError(f"a seed is a whole number from 0 to 2**64 - 1, not {seeds!r}")
+        each = given.astype(np.uint64)
+        if each.ndim == 0:
+            each = (each + np.arange(self.size, dtype=np.uint64))[which]
+        self.walkers["seed"][which], self.walkers["episodes"][which] = each, 0
+        self.seeded = True
+
+    def blank_step(self) -> Step:
+        return Step(
+            np.empty((self.size, len(self.names)), np.float32),
+            np.empty((kernel.NUMBERS, self.size)),
+            np.empty((kernel.COUNTS, self.size), np.int64),
+            np.empty((kernel.FLAGS, self.size), np.bool_),
+        )
+
+    def run(self, orders: NDArray[np.int64], out: Step) -> Step:
+        """Give each walker its order, from a contiguous array, and write the results to ``out``."""
+        arguments = self.world.tables, self.walkers, self.crowds, orders, out
+        if self._kernel is None:
+            self._kernel = specialise(kernel.step, *arguments[:-1], tuple(out), 0, 0)
+        if len(self._shares) == 1:
+            self._kernel(*arguments, 0, self.size)
+            return out
+        mine, *others = self._shares
+        jobs = [self._pool().submit(self._kernel, *arguments, *share) for share in others]
+        self._kernel(*arguments, *mine)
+        for job in jobs:
+            job.result()
+        return out
+
+    def step(self, orders: NDArray[np.int64]) -> Step:
+        return self.run(orders, self.blank_step())
+
+    def restart(self) -> Step:
+        return self.step(np.full(self.size, kernel.RESTART, np.int64))
+
+    def restart_some(self, which: NDArray[np.bool_], last: Step) -> Step:
+        """A copy of ``last`` in which the chosen walkers have begun their next episodes."""
+        return self.run(np.where(which, kernel.RESTART, kernel.SKIP), last.copy())
+
+    def orders(self, actions: ArrayLike) -> NDArray[np.int64]:
+        """A batch of actions, checked."""
+        given = np.asarray(actions)
+        if given.shape != (self.size,):
+            raise ValueError(f"actions should have the shape ({self.size},), not {given.shape}")
+        if given.dtype.kind not in "iub":
+            raise ValueError(f"actions should be integers, 0 (keep) or 1 (query), not {given.dtype}")
+        orders = np.ascontiguousarray(given, np.int64)
+        if np.bitwise_or.reduce(orders) >> 1:
+            wrong = given[orders >> 1 != 0][0]
+            raise ValueError(f"an action is 0 (keep) or 1 (query), not {wrong}")
+        return orders
+
+    def close(self) -> None:
+        if self._helpers is not None:
+            self._helpers[1].shutdown(wait=False)
+            self._helpers = None
+
+    def _pool(self) -> ThreadPoolExecutor:
+        """This process's helper threads. A forked child inherits none, and starts its own."""
+        if self._helpers is None or self._helpers[0] != os.getpid():
+            self._helpers = os.getpid(), ThreadPoolExecutor(len(self._shares) - 1)
+        return self._helpers[1]
+
+
+def _is_seed(seed: object) -> bool:
+    return isinstance(seed, int | np.integer) and 0 <= seed < 2**64

@@ -1,0 +1,70 @@
+"""A walker's hidden state in plain terms, for pictures and for checks against the equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym.envs.engine import Engine
+from mmgym.jit.lanes import WIDTH
+from mmgym.radio.blockage import ABSENT_M
+from mmgym.world.geometry import rotation
+from mmgym.world.path_map import Floats, Indices
+from mmgym.world.streets import Street
+
+
+class Obstacles(NamedTuple):
+    centres_m: Floats
+    kinds: Indices
+    loss_db: Floats
+    frame_deg: float
+    """The azimuth that the boxes' sides are square to."""
+
+
+class Snapshot(NamedTuple):
+    """The point that the next action is taken at. Positions are in the scenario's frame."""
+
+    street: Street
+    walk: Indices
+    step: int
+    estimate_m: Floats
+    location_error_m: float
+    held_point: int
+    """The map point whose skeleton is held."""
+    sides: tuple[int, ...]
+    obstacles: Obstacles
+    fading: NDArray[np.complex128]
+    """h / sqrt(β) of each path, at the arrays' centres."""
+    pilot_error_db: Floats
+    distance: float
+
+
+def snapshot(engine: Engine, k: int) -> Snapshot:
+    world, walker = engine.world, engine.walkers[k]
+    street, number = world.routes[walker["route"]]
+    antennas = world.tables.antennas[walker["antennas"]]
+    origin_m = street.base_station_m[:2]
+
+    crowds = engine.crowds[k, : world.tables.routes[walker["route"]]["crowds"]]
+    present = crowds["x_m"] < ABSENT_M / 2
+    frame_deg = street.rooms[number].frame_deg if present.any() else 0.0
+    centres_m = np.stack([crowds["x_m"][present], crowds["y_m"][present]], axis=-1)
+    obstacles = Obstacles(
+        centres_m @ rotation(frame_deg).T + origin_m,
+        np.nonzero(present)[1] // WIDTH,
+        crowds["loss_db"][present].astype(float),
+        frame_deg,
+    )
+    return Snapshot(
+        street=street,
+        walk=street.walks[number],
+        step=int(walker["step"]),
+        estimate_m=walker["estimate_m"] @ rotation(street.azimuth_deg).T + origin_m,
+        location_error_m=float(walker["location_error_m"]),
+        held_point=int(world.tables.points[walker["skeleton"] - antennas["first_skeleton"]]),
+        sides=tuple(antennas["sides"].tolist()),
+        obstacles=obstacles,
+        fading=walker["fading_re"].astype(float) + 1j * walker["fading_im"],
+        pilot_error_db=20 * np.log10(walker["pilot_error"].astype(float)),
+        distance=float(walker["distance"]),
+    )

@@ -1,0 +1,1 @@
+"""Readers of other people's files, each ending in a type of mmgym.world."""

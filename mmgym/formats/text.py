@@ -1,0 +1,77 @@
+"""The one place where bytes on disk become text."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mmgym import limits
+from mmgym.errors import ScenarioError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_PATH_IN_DOUBLE_QUOTES = re.compile(
+    r"""^(\s*(?:\w+\.)?(?:base|file|map|paths|scenario)\s*=\s*)"([^"\n]*\\[^"\n]*)\"""", re.M
+)
+
+
+def local_path(name: str, folder: Path) -> Path:
+    """The absolute path of a file that is named relative to ``folder``, with either slash."""
+    return (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
+
+
+def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> None:
+    """Refuse a file that is absent or too large, before any of it is read."""
+    if not path.is_file():
+        raise ScenarioError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+    limits.check(path.stat().st_size, limit, f"bytes in {path}")
+
+
+def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
+    """The text of a file in whatever encoding it was saved, with ``\\n`` for line ends."""
+    check_file(path, limit)
+    try:
+        text = _decode(path.read_bytes())
+    except (OSError, UnicodeError, LookupError) as error:
+        raise ScenarioError(f"{path}: cannot be read as text: {error}") from None
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if 0 in raw[:2]:
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        declared = _DECLARED_ENCODING.match(raw)
+        if declared and not declared[1].lower().startswith(b"utf"):
+            return raw.decode(declared[1].decode())
+    # Keys and numbers are ASCII, which all legacy code pages share, so a wrong guess here can
+    # only misspell a comment or a name.
+    return raw.decode("cp1252", errors="replace")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file, in which a backslash in a file's name is a Windows separator."""
+    text = _PATH_IN_DOUBLE_QUOTES.sub(
+        _with_forward_slashes, read_text(path, limits.SETTINGS_FILE_BYTES)
+    )
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ScenarioError(f"{path}: not valid TOML: {error}") from None
+
+
+def _with_forward_slashes(match: re.Match[str]) -> str:
+    """``"maps\\new.osm"`` is valid TOML, with a line break in it that nobody meant."""
+    name = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2])
+    return f'{match[1]}"{name}"'

@@ -1,0 +1,25 @@
+"""The largest inputs that mmgym accepts. docs/your-own-data.md lists them for users."""
+
+from mmgym.errors import ScenarioError
+
+SETTINGS_FILE_BYTES = 10 * 2**20
+DATA_FILE_BYTES = 2**30
+UNPACKED_BYTES = 4 * 2**30
+BUILDINGS = 50_000
+WALLS = 500_000
+MAP_POINTS = 2_000_000
+WALK_POINTS = 5_000
+RANGE_M = 10_000
+"""How far a walk may lead from the base station."""
+LOCATION_ERROR_M = 200
+ARRAY_SIDE = 128
+SKELETON_SIZE = 16
+REFLECTIONS = 4
+STREETS = 2_048
+OBSTACLES = 100_000
+
+
+def check(amount: float, limit: int, what: str) -> None:
+    """Refuse an amount over its limit. ``what`` follows the number, as in "buildings"."""
+    if amount > limit:
+        raise ScenarioError(f"{amount:,.0f} {what} are over the limit of {limit:,}")

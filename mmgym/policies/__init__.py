@@ -1,0 +1,1 @@
+"""The paper's rule, other baselines, the oracle and saved networks."""

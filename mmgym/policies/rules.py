@@ -1,0 +1,131 @@
+"""The paper's rule and the other fixed baselines.
+
+Each is a callable from one observation to 0 or 1, or from a batch to an array of them.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym.envs.observation import Observations, quantity
+from mmgym.errors import PolicyError
+
+Policy: TypeAlias = Callable[[Any], Any]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class BatchPolicy(ABC):
+    """A policy that takes one observation or a batch alike."""
+
+    def __call__(self, observations: Observations) -> Any:
+        queries = self.queries(np.asarray(observations))
+        return queries.astype(np.int64) if np.ndim(queries) else int(queries)
+
+    @abstractmethod
+    def queries(self, observations: Observations) -> Mask:
+        """Whether to query, for each observation."""
+
+
+def _check(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise PolicyError(f"{name} should be a number from {low:g} to {high:g}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class ThresholdPolicy(BatchPolicy):
+    """The paper's rule: query when d(i, 0) > T_D."""
+
+    threshold: float
+
+    def __post_init__(self) -> None:
+        _check("the threshold", self.threshold, low=0)
+
+    def queries(self, observations: Observations) -> Mask:
+        return quantity(observations, "log1p_distance") > math.log1p(self.threshold)
+
+
+@dataclass(frozen=True)
+class AlwaysPolicy(BatchPolicy):
+    """Query at every point: the paper's Benchmark 1."""
+
+    def queries(self, observations: Observations) -> Mask:
+        return np.ones(observations.shape[:-1], bool)
+
+
+@dataclass(frozen=True)
+class NeverPolicy(BatchPolicy):
+    """Keep the first skeleton to the end."""
+
+    def queries(self, observations: Observations) -> Mask:
+        return np.zeros(observations.shape[:-1], bool)
+
+
+@dataclass(frozen=True)
+class DistancePolicy(BatchPolicy):
+    """Query whenever the distance walked passes a multiple of ``distance_m``: Benchmark 2.
+
+    It needs no memory, since its count of queries says at which step it made the last one.
+    """
+
+    distance_m: float
+
+    def __post_init__(self) -> None:
+        _check("the distance", self.distance_m, low=1e-9)
+
+    def queries(self, observations: Observations) -> Mask:
+        step_m = quantity(observations, "step_length").astype(float).round(5)
+        period = np.clip(self.distance_m / step_m, 1, 1e9)
+        made, age = (quantity(observations, name).round() for name in ("queries", "age"))
+        return np.ceil(made * period - 1e-6) + age >= (made + 1) * period - 1e-6
+
+
+@dataclass(frozen=True)
+class SnrFloorPolicy(BatchPolicy):
+    """Query when the best pilot is less than ``level_db`` above the noise floor."""
+
+    level_db: float
+
+    def __post_init__(self) -> None:
+        _check("the level", self.level_db)
+
+    def queries(self, observations: Observations) -> Mask:
+        return quantity(observations, "best_pilot") < self.level_db
+
+
+@dataclass(frozen=True)
+class SnrDropPolicy(BatchPolicy):
+    """Query when the best pilot is more than ``drop_db`` below the best one expected."""
+
+    drop_db: float
+
+    def __post_init__(self) -> None:
+        _check("the drop", self.drop_db)
+
+    def queries(self, observations: Observations) -> Mask:
+        return pilot_drop_db(observations) > self.drop_db
+
+
+def pilot_drop_db(observations: Observations) -> Observations:
+    return quantity(observations, "best_expected") - quantity(observations, "best_pilot")
+
+
+@dataclass
+class RandomPolicy(BatchPolicy):
+    """Query with a fixed probability, from a stream of its own that ``seed`` fixes."""
+
+    probability: float
+    seed: int = 0
+    _rng: np.random.Generator = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        _check("the probability", self.probability, 0, 1)
+        self._rng = np.random.default_rng(self.seed)
+
+    def queries(self, observations: Observations) -> Mask:
+        return self._rng.random(observations.shape[:-1]) < self.probability

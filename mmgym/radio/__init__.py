@@ -1,0 +1,1 @@
+"""Arrays, blockage, the link and the skeleton database."""

@@ -1,0 +1,94 @@
+"""The straight legs of a walk's paths, tabulated for tests against obstacles."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym.jit.lanes import WIDTH
+from mmgym.jit.records import record
+from mmgym.world.geometry import rotation, unit_vectors
+from mmgym.world.obstacles import KINDS
+from mmgym.world.path_map import Floats, Indices, PathMap
+
+LEGS = record(slope=("f4", (3, WIDTH)), offset=("f4", (3, WIDTH)))
+"""A rising leg of each path. It reaches the coordinate c at the share slope·c + offset."""
+
+_FAR_M = 1e6
+_HEIGHTS_M = np.array([kind.height_m for kind in KINDS])
+_HALF_WIDTHS_M = np.array([kind.width_m / 2 for kind in KINDS])
+
+
+class LowLegs(NamedTuple):
+    rows: NDArray[Any]
+    """The rows of ``LEGS`` of one point after another. Legs above all obstacles are left out."""
+    counts: Indices
+    """How many rows each point has."""
+    reach_m: Floats
+    """(points, kinds, 4): least x and y and greatest x and y of a box that can block any leg."""
+
+
+def find_low_legs(
+    path_map: PathMap, paths: Indices, base_station_m: Floats, frame_deg: float
+) -> LowLegs:
+    """For (points, 16) paths, padded with −1, in a street frame about the base station."""
+    vertices_m = path_vertices(path_map, paths.ravel(), base_station_m)
+    vertices_m[paths.ravel() < 0] = np.nan
+    vertices_m[..., :2] = (vertices_m[..., :2] - base_station_m[:2]) @ rotation(frame_deg)
+    vertices_m = vertices_m.reshape(*paths.shape, -1, 3)
+    one, other = vertices_m[:, :, :-1], vertices_m[:, :, 1:]
+    rising = one[..., 2:] <= other[..., 2:]
+    foot_m, head_m = np.where(rising, one, other), np.where(rising, other, one)
+    low = (foot_m[..., 2] < _HEIGHTS_M.max()) & ~np.isnan(head_m[..., 2])
+    point, path, _ = np.nonzero(low)
+    foot_m, run_m = foot_m[low], (head_m - foot_m)[low]
+    run_m[np.abs(run_m) < 1e-6] = 1e-6
+
+    counts = low.sum(axis=2).max(axis=1)
+    row = (counts.cumsum() - counts)[point] + low.cumsum(axis=2)[low] - 1
+    rows = np.zeros(counts.sum(), LEGS)
+    rows["offset"][:, 2] = -1
+    rows["slope"][row, :, path], rows["offset"][row, :, path] = 1 / run_m, -foot_m / run_m
+    return LowLegs(rows, counts, _reach(point, foot_m, run_m, len(paths)))
+
+
+def _reach(point: Indices, foot_m: Floats, run_m: Floats, points: int) -> Floats:
+    share = (_HEIGHTS_M - foot_m[:, 2:]) / run_m[:, 2:]
+    leg, kind = np.nonzero(share > 0)
+    start_m = foot_m[leg, :2]
+    end_m = start_m + np.minimum(share[leg, kind], 1)[:, None] * run_m[leg, :2]
+    margin_m = _HALF_WIDTHS_M[kind, None] + 0.01
+    least_m, most_m = (np.full((points, len(KINDS), 2), sign * _FAR_M) for sign in (1, -1))
+    np.minimum.at(least_m, (point[leg], kind), np.minimum(start_m, end_m) - margin_m)
+    np.maximum.at(most_m, (point[leg], kind), np.maximum(start_m, end_m) + margin_m)
+    return np.concatenate([least_m, most_m], axis=-1)
+
+
+def path_vertices(path_map: PathMap, paths: Indices, base_station_m: Floats) -> Floats:
+    """(paths, K, 3) corners from the base station to the user. NaN breaks the line."""
+    bounces, given_m = path_map.bounces[paths], path_map.interactions_m[paths]
+    vertices_m = np.full((len(paths), max(given_m.shape[1], 1) + 2, 3), np.nan)
+    vertices_m[:, 0] = base_station_m
+    vertices_m[:, 1 : 1 + given_m.shape[1]] = given_m
+    known = np.isfinite(given_m).all(axis=2).sum(axis=1)
+    user_m = path_map.points_m[path_map.point[paths]]
+
+    guessed = (known == 0) & (bounces > 0)
+    vertices_m[guessed, 1] = _last_bounce(path_map, paths[guessed], base_station_m)
+    vertices_m[guessed & (bounces > 1), 0] = np.nan
+    vertices_m[np.arange(len(paths)), known + guessed + 1] = user_m
+    return vertices_m
+
+
+def _last_bounce(path_map: PathMap, paths: Indices, base_station_m: Floats) -> Floats:
+    """Back along the arrival, as far as the path's length and the ground allow.
+
+    That is the bounce itself if the path has one, and no nearer than the last if it has more.
+    """
+    user_m, length_m = path_map.points_m[path_map.point[paths]], path_map.length_m[paths]
+    back = unit_vectors(path_map.aoa_azimuth_deg[paths], path_map.aoa_zenith_deg[paths])
+    sight_m = base_station_m - user_m
+    spare_m2 = np.maximum(length_m**2 - (sight_m**2).sum(axis=1), 0)
+    to_ellipsoid_m = spare_m2 / np.maximum(2 * (length_m - (sight_m * back).sum(axis=1)), 1e-9)
+    to_ground_m = user_m[:, 2] / np.maximum(-back[:, 2], 1e-9)
+    return user_m + np.minimum(to_ellipsoid_m, to_ground_m)[:, None] * back

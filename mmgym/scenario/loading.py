@@ -1,0 +1,124 @@
+"""From a preset's name or a file, through its bases and overrides, to a Scenario."""
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from mmgym.errors import ScenarioError, suggest
+from mmgym.formats.text import local_path, read_toml
+from mmgym.scenario.settings import FORMAT, Scenario
+
+ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
+Tables: TypeAlias = dict[str, Any]
+
+PRESETS = Path(str(resources.files("mmgym.configs")))
+
+_FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"))
+_PLACE_SOURCES = ("buildings", "map", "paths", "streets")
+_PLACE_KEYS = {
+    "scene": (*_PLACE_SOURCES, "transmitter", "receiver"),
+    "walk": ("waypoints_m", "file", "segment"),
+    "base_station": ("position_m",),
+}
+
+
+def load_scenario(
+    source: ScenarioSource = "paper-narrow", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario of a preset's name, a file's path or a Scenario, with some keys changed.
+
+    >>> load_scenario("paper-wide", {"radio.fading": "none"}).base_station.array
+    (4, 8)
+    """
+    if isinstance(source, Scenario):
+        scenario = source
+    elif isinstance(source, str | os.PathLike):
+        scenario = _load(os.fspath(source), Path.cwd(), ())
+    else:
+        raise ScenarioError(f"a scenario is a preset's name, a path or a Scenario, not {source!r}")
+    if overrides is None:
+        return scenario
+    if not isinstance(overrides, Mapping):
+        raise ScenarioError(f"overrides maps 'section.key' to a value; it cannot be {overrides!r}")
+    return _apply(scenario, _nest(overrides), Path.cwd())
+
+
+def data_files(scenario: Scenario) -> dict[str, Path]:
+    """The files and folders that the scenario reads, by the key that names each."""
+    names = {f"{table}.{key}": getattr(getattr(scenario, table), key) for table, key in _FILE_KEYS}
+    return {key: local_path(name, Path.cwd()) for key, name in names.items() if isinstance(name, str)}
+
+
+def _load(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
+    presets = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
+    path = presets.get(source) or local_path(source, folder)
+    if not path.is_file():
+        raise ScenarioError(f"{source} is neither a file nor a preset; {suggest(source, presets)}")
+    if path in children:
+        raise ScenarioError(f"{path} is its own base")
+    tables = read_toml(path)
+    try:
+        version = tables.pop("format", FORMAT)
+        if version != FORMAT:
+            raise ScenarioError(f"format {version!r} is not {FORMAT}; it may need a newer mmgym")
+        base = tables.pop("base", None)
+        if not isinstance(base, str | None):
+            raise ScenarioError(f"base: should be a preset's name or a path, not {base!r}")
+        start = Scenario() if base is None else _load(base, path.parent, (*children, path))
+        return _apply(start, {"name": path.stem} | tables | {"source": str(path)}, path.parent)
+    except ScenarioError as error:
+        raise ScenarioError(f"{path}: {error}") from None
+
+
+def _apply(scenario: Scenario, changes: Tables, folder: Path) -> Scenario:
+    """``scenario`` with ``changes``, whose file names are relative to ``folder``."""
+    tables = scenario.to_dict()
+    tables["source"] = scenario.source
+    changes = _merged({}, changes)
+    for section, key in _FILE_KEYS:
+        if isinstance(name := _table(changes, section).get(key), str | os.PathLike):
+            changes[section][key] = str(local_path(os.fspath(name), folder))
+    for section, key in _outdated_keys(tables, changes):
+        tables[section].pop(key, None)
+    return Scenario(**_merged(tables, changes))
+
+
+def _outdated_keys(tables: Tables, changes: Tables) -> list[tuple[str, str]]:
+    """Inherited keys that make no sense beside ``changes``.
+
+    A new walk replaces the old one. A map, data folder or street pool in place of another kind of
+    scene is a new place, where the old buildings, walk and base station do not belong. A path
+    table has no place of its own, so it keeps them.
+    """
+    scene = _table(changes, "scene")
+    new = {key for key in _PLACE_SOURCES if key in scene and not tables["scene"].get(key)}
+    is_folder = isinstance(scene.get("paths"), str) and Path(scene["paths"]).is_dir()
+    if new & {"map", "streets"} or ("paths" in new and is_folder):
+        return [(section, key) for section, keys in _PLACE_KEYS.items() for key in keys]
+    outdated = [("scene", "streets")] if new else []
+    if _table(changes, "walk").keys() & {"waypoints_m", "file"}:
+        outdated += [("walk", key) for key in _PLACE_KEYS["walk"]]
+    return outdated
+
+
+def _table(tables: Tables, section: str) -> Tables:
+    table = tables.get(section)
+    return table if isinstance(table, dict) else {}
+
+
+def _merged(old: Tables, new: Mapping[str, Any]) -> Tables:
+    return old | {
+        key: _merged(_table(old, key), value) if isinstance(value, Mapping) else value
+        for key, value in new.items()
+    }
+
+
+def _nest(overrides: Mapping[str, Any]) -> Tables:
+    tables: Tables = {}
+    for dotted, value in overrides.items():
+        for key in reversed(str(dotted).split(".")):
+            value = {key: value}
+        tables = _merged(tables, value)
+    return tables

@@ -1,0 +1,204 @@
+"""Every key of a scenario, with its type, range and default. docs/scenarios.md explains them."""
+
+from typing import Annotated, Any, Final, Literal, Self, TypeAlias
+
+import pydantic
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from mmgym import limits
+from mmgym.errors import ScenarioError
+from mmgym.scenario.validation import Settings, explain, plain
+from mmgym.world.materials import MaterialName
+from mmgym.world.path_map import PathMap
+
+FORMAT: Final = 1
+"""The version of the scenario file's layout."""
+
+DEFAULT_BASE_STATION_M = (-9.5, 0.0, 6.0)
+DEFAULT_WAYPOINTS_M = ((8.0, -75.0), (8.0, 75.0))
+
+
+def _one_or_several(value: Any) -> str:
+    return "several" if isinstance(value, tuple) else "one"
+
+
+def _one_or_several_pairs(value: Any) -> str:
+    return _one_or_several(value[0]) if isinstance(value, tuple) and value else "one"
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"a range is [lowest, highest], not {list(pair)}")
+    return pair
+
+
+Coordinate: TypeAlias = Annotated[float, Field(ge=-1e8, le=1e8)]
+Height: TypeAlias = Annotated[float, Field(gt=0, le=2_000)]
+Azimuth: TypeAlias = Annotated[float, Field(ge=-360, le=360)]
+Point: TypeAlias = tuple[Coordinate, Coordinate]
+Ring: TypeAlias = Annotated[tuple[Point, ...], Field(min_length=3)]
+Side: TypeAlias = Annotated[int, Field(ge=1, le=limits.ARRAY_SIDE)]
+Arrays: TypeAlias = Annotated[
+    Annotated[tuple[Side, Side], Tag("one")]
+    | Annotated[tuple[tuple[Side, Side], ...], Field(max_length=8), Tag("several")],
+    Discriminator(_one_or_several_pairs),
+]
+Radius: TypeAlias = Annotated[float, Field(ge=0, le=limits.LOCATION_ERROR_M)]
+Radii: TypeAlias = Annotated[
+    Annotated[Radius, Tag("one")]
+    | Annotated[tuple[Radius, Radius], AfterValidator(_ascending), Tag("several")],
+    Discriminator(_one_or_several),
+]
+Cost: TypeAlias = Annotated[float, Field(ge=0, le=1_000)]
+Costs: TypeAlias = Annotated[
+    Annotated[Cost, Tag("one")]
+    | Annotated[tuple[Cost, Cost], AfterValidator(_ascending), Tag("several")],
+    Discriminator(_one_or_several),
+]
+
+
+def span(value: float | tuple[float, float]) -> tuple[float, float]:
+    """The lowest and highest value of a setting that is fixed or drawn from a range."""
+    return value if isinstance(value, tuple) else (value, value)
+
+
+def array_choices(array: Any) -> tuple[tuple[int, int], ...]:
+    """The sizes that an array setting allows, be it one size or a list to draw from."""
+    return array if _one_or_several_pairs(array) == "several" else (array,)
+
+
+class Radio(Settings):
+    frequency_ghz: float = Field(default=28.0, ge=0.1, le=1_000)
+    bandwidth_mhz: float = Field(default=100.0, ge=0.001, le=100_000)
+    tx_power_dbm: float = Field(default=30.0, ge=-200, le=200)
+    noise_dbm_per_hz: float = Field(default=-174.0, ge=-300, le=0)
+    excess_loss_db: float = Field(default=0.0, ge=-200, le=300)
+    fading: Literal["rayleigh", "none"] = "rayleigh"
+    beams: Literal["matched", "codebook"] = "matched"
+
+
+class BaseStation(Settings):
+    position_m: tuple[Coordinate, Coordinate, Height] | None = None
+    azimuth_deg: Azimuth = 0.0
+    array: Arrays = (8, 8)
+
+
+class Walk(Settings):
+    waypoints_m: Annotated[tuple[Point, ...], Field(min_length=2)] | None = None
+    file: str | None = None
+    segment: int | None = Field(default=None, ge=1)
+    count: int = Field(default=32, ge=1, le=1_024)
+    length_m: float = Field(default=150.0, gt=0, le=100_000)
+    height_m: Height = 1.2
+    speed_kmh: float = Field(default=5.0, ge=0.1, le=500)
+    azimuth_deg: Azimuth = 0.0
+    array: Arrays = (4, 4)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.waypoints_m and self.file:
+            raise ValueError("give waypoints_m or file, not both")
+        return self
+
+
+class BuildingEntry(Settings):
+    footprint_m: Ring
+    holes_m: tuple[Ring, ...] = ()
+    height_m: Height
+    material: MaterialName = "brick"
+
+
+class Origin(Settings):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+
+
+class Scene(Settings):
+    grid_m: float = Field(default=3.0, ge=0.05, le=100)
+    buildings: tuple[BuildingEntry, ...] = Field(default=(), max_length=limits.BUILDINGS)
+    map: str | None = None
+    origin: Origin | None = None
+    default_height_m: Height = 15.0
+    default_material: MaterialName = "brick"
+    extent_m: float = Field(default=300.0, gt=0, le=limits.RANGE_M)
+    paths: pydantic.InstanceOf[PathMap] | str | None = None
+    transmitter: int | str | None = None
+    receiver: int | None = None
+    streets: int | None = Field(default=None, ge=1, le=limits.STREETS)
+    seed: int = Field(default=0, ge=0)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.streets and (self.buildings or self.map or self.paths):
+            raise ValueError("streets are generated, so they take no buildings, map or paths")
+        return self
+
+
+class Propagation(Settings):
+    model: Literal["paper", "physical"] = "paper"
+    max_reflections: int = Field(default=2, ge=0, le=limits.REFLECTIONS)
+    ground: Literal[MaterialName, "none"] = "concrete"
+    penetration: bool = True
+
+
+class Obstacles(Settings):
+    density_per_m2: float = Field(default=0.009, ge=0, le=1)
+    moving_share: float = Field(default=0.0, ge=0, le=1)
+
+
+class Tracking(Settings):
+    measurement: Literal["averaged", "instantaneous"] = "averaged"
+    reference: Literal["stored", "measured"] = "stored"
+    normalize: bool = True
+    pilot_error_db: float = Field(default=0.5, ge=0, le=20)
+
+
+class Task(Settings):
+    location_error_m: Radii = 10.0
+    location_correlation_m: float = Field(default=0.0, ge=0)
+    skeleton_size: int = Field(default=4, ge=1, le=limits.SKELETON_SIZE)
+    query_cost: Costs = 0.1
+    max_queries: int = Field(default=20, ge=0, le=10**9)
+    budget_risk: float = Field(default=0.05, ge=0, le=1)
+    hard_budget: bool = False
+    rate_threshold_mbps: float = Field(default=200.0, ge=0)
+
+
+class Scenario(Settings):
+    """All the settings of an environment. Immutable; ``load_scenario`` makes changed copies.
+
+    >>> Scenario(task={"location_error_m": 5}).task.location_error_m
+    5.0
+    """
+
+    format: Literal[1] = FORMAT
+    name: str = "custom"
+    source: str | None = Field(default=None, exclude=True, repr=False)
+    """The file that the settings came from, for messages."""
+    radio: Radio = Field(default_factory=Radio)
+    base_station: BaseStation = Field(default_factory=BaseStation)
+    walk: Walk = Field(default_factory=Walk)
+    scene: Scene = Field(default_factory=Scene)
+    propagation: Propagation = Field(default_factory=Propagation)
+    obstacles: Obstacles = Field(default_factory=Obstacles)
+    tracking: Tracking = Field(default_factory=Tracking)
+    task: Task = Field(default_factory=Task)
+
+    def __init__(self, **sections: Any) -> None:
+        try:
+            super().__init__(**plain(sections))
+        except pydantic.ValidationError as error:
+            raise ScenarioError(explain(error, Scenario)) from None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.radio, self.task, self.scene))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as the tables of a scenario file, less the keys that have no value."""
+        tables = self.model_dump(exclude_none=True, exclude={"scene": {"paths"}})
+        if self.scene.paths is not None:
+            tables["scene"]["paths"] = self.scene.paths
+        return tables

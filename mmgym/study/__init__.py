@@ -1,0 +1,1 @@
+"""Evaluation, statistics, searches, figures and reports."""

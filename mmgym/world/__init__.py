@@ -1,0 +1,1 @@
+"""Buildings, walks, obstacles, the path map and the tracer."""

@@ -1,0 +1,55 @@
+"""Buildings: footprints of any shape, extruded from the ground."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mmgym import limits
+from mmgym.world.materials import MaterialName
+from mmgym.world.path_map import Floats, Indices
+
+
+class Building(NamedTuple):
+    footprint: shapely.Polygon
+    height_m: float
+    material: MaterialName
+    name: str
+    """How messages refer to it."""
+
+
+class Block:
+    """Buildings that may touch or overlap, indexed by place."""
+
+    def __init__(self, buildings: Sequence[Building] = ()) -> None:
+        limits.check(len(buildings), limits.BUILDINGS, "buildings")
+        self.buildings = tuple(buildings)
+        self.footprints = np.array([building.footprint for building in buildings], dtype=object)
+        limits.check(shapely.get_num_coordinates(self.footprints).sum(), limits.WALLS, "walls")
+        self.heights_m = np.array([*(building.height_m for building in buildings), 0.0])
+        """Ends with the open ground's, so that index −1 means outdoors."""
+        self._tree = shapely.STRtree(self.footprints)
+
+    def tallest_at(self, xy_m: Floats) -> Indices:
+        """The number of the tallest building at each place, walls included, or −1 outdoors."""
+        place, building = self._tree.query(shapely.points(xy_m), predicate="intersects")
+        ascending = np.argsort(self.heights_m[building], kind="stable")
+        tallest = np.full(len(xy_m), -1)
+        tallest[place[ascending]] = building[ascending]
+        return tallest
+
+    def entered_by(
+        self, shape: shapely.Geometry, *, height_m: float = 0.0, depth_m: float = 0.0
+    ) -> Building | None:
+        """A building above ``height_m`` that ``shape`` enters by more than ``depth_m``."""
+        for index in sorted(self._tree.query(shape, predicate="intersects")):
+            building = self.buildings[index]
+            inside = building.footprint.buffer(-depth_m - 1e-6)
+            if building.height_m > height_m and inside.intersects(shape):
+                return building
+        return None
+
+    def covered(self, region: shapely.Geometry) -> shapely.Geometry:
+        """The footprints in and around ``region``, as one shape."""
+        return shapely.union_all(self.footprints[self._tree.query(region)])

@@ -1,0 +1,48 @@
+"""Directions, frames and lattices in the plane."""
+
+import numpy as np
+import shapely
+
+from mmgym import limits
+from mmgym.world.path_map import Floats
+
+_TILE = 64
+"""A lattice is tested in squares of this many nodes a side, so that empty land costs nothing."""
+
+
+def unit_vectors(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
+    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
+    flat = np.sin(zenith)
+    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.cos(zenith)], axis=-1)
+
+
+def azimuth_zenith_deg(vectors: Floats) -> tuple[Floats, Floats]:
+    x, y, z = vectors.T
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(np.hypot(x, y), z))
+
+
+def rotation(angle_deg: float) -> Floats:
+    """``xy @ rotation(a)`` is xy in a frame whose x axis has the azimuth a; ``.T`` undoes it."""
+    cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def lattice_within(region: shapely.Geometry, anchor_m: Floats, spacing_m: float) -> Floats:
+    """(N, 2) nodes inside ``region`` of the square lattice that has a node at ``anchor_m``."""
+    limits.check(region.area / spacing_m**2, limits.MAP_POINTS, "map points (see scene.grid_m)")
+    shapely.prepare(region)
+    low, high = (np.reshape(region.bounds, (2, 2)) - anchor_m) / spacing_m
+    corners = _pairs(*(np.arange(np.floor(a), b, _TILE) for a, b in zip(low, high, strict=True)))
+    tiles = shapely.box(
+        *(anchor_m + corners * spacing_m).T, *(anchor_m + (corners + _TILE) * spacing_m).T
+    )
+    offsets = _pairs(*(np.arange(size) for size in np.minimum(high - low + 2, _TILE)))
+    nodes = [np.empty((0, 2))]
+    for corner in corners[shapely.intersects(region, tiles)]:
+        tile = anchor_m + (corner + offsets) * spacing_m
+        nodes.append(tile[shapely.contains_xy(region, tile)])
+    return np.concatenate(nodes)
+
+
+def _pairs(xs: Floats, ys: Floats) -> Floats:
+    return np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1).reshape(-1, 2)

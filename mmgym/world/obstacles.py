@@ -1,0 +1,89 @@
+"""Temporary obstacles: their kinds, and the room that a street has for them.
+
+Obstacles are square boxes aligned with the street. The free ground is cut into narrow strips
+along the street; a box stands anywhere on a strip, or shuttles between its ends. No strip lets a
+box overlap a building or a point of the walk.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mmgym.world.buildings import Block
+from mmgym.world.geometry import rotation
+from mmgym.world.path_map import Floats
+
+
+class Kind(NamedTuple):
+    width_m: float
+    height_m: float
+    speed_kmh: float
+
+
+KINDS = (Kind(0.5, 1.5, 5.0), Kind(4.0, 1.0, 30.0), Kind(4.0, 3.0, 30.0))
+"""People, low vehicles and tall vehicles, in equal shares."""
+
+LOSS_DB = (3.9, 28.3)
+REACH_M = 20.0
+"""The street is the open ground within this distance of the walk."""
+
+STRIP_M = 0.5
+_CLEARANCE_M = STRIP_M / 2 + 0.05
+
+
+class Room(NamedTuple):
+    frame_deg: float
+    """The azimuth of the street frame's x axis. The street runs along y."""
+    area_m2: float
+    strips_m: tuple[Floats, ...]
+    """For each kind, rows of x, first y and length, in the street frame."""
+
+
+def find_room(block: Block, walk_m: Floats, origin_m: Floats) -> Room:
+    """The room along a walk, in a street frame that has its origin at ``origin_m``."""
+    frame_deg = _frame_deg(walk_m)
+
+    def framed(xy_m: Floats) -> Floats:
+        return (xy_m - origin_m) @ rotation(frame_deg)
+
+    near = shapely.LineString(walk_m).simplify(1.0).buffer(REACH_M, quad_segs=4)
+    street, built = shapely.transform([near, block.covered(near)], framed)
+    stops_m = framed(np.unique(walk_m, axis=0))
+    strips_m = {
+        width_m: _strips(street, built, stops_m, width_m / 2 + _CLEARANCE_M)
+        for width_m in {kind.width_m for kind in KINDS}
+    }
+    area_m2 = street.difference(built).area
+    return Room(frame_deg, area_m2, tuple(strips_m[kind.width_m] for kind in KINDS))
+
+
+def _frame_deg(walk_m: Floats) -> float:
+    """Square to the walk's headings, with y along the way that it mostly goes."""
+    stride = min(8, len(walk_m) - 1)  # Longer than the zigzag of a walk snapped to a lattice.
+    x, y = (walk_m[stride:] - walk_m[:-stride]).T
+    square_deg = float(np.degrees(np.angle(((x + 1j * y) ** 4).sum()))) / 4
+    across, along = np.abs(np.stack([x, y], axis=-1) @ rotation(square_deg)).sum(axis=0)
+    return square_deg if along >= across else square_deg + 90
+
+
+def _strips(
+    street: shapely.Geometry, built: shapely.Geometry, stops_m: Floats, margin_m: float
+) -> Floats:
+    walker = shapely.union_all(shapely.box(*(stops_m - margin_m).T, *(stops_m + margin_m).T))
+    # A box's corner reaches √2 times as far as its side, towards a wall that is askew.
+    free = street.difference(built.buffer(margin_m * 2**0.5, join_style="mitre")).difference(walker)
+    xy_m, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(free)), False, True)
+    joined = ring[:-1] == ring[1:]
+    a, b = xy_m[:-1][joined], xy_m[1:][joined]
+
+    # Scan conversion: along the middle of a strip, the outline is entered and left in turn.
+    first, end = np.sort(np.ceil(np.stack([a[:, 0], b[:, 0]]) / STRIP_M - 0.5).astype(int), axis=0)
+    edge = np.repeat(np.arange(len(a)), end - first)
+    x = (first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge) + 0.5) * STRIP_M
+    (x0, y0), (x1, y1) = a[edge].T, b[edge].T
+    y = y0 + (x - x0) / (x1 - x0) * (y1 - y0)
+    order = np.lexsort((y, x))
+    x, y = x[order], y[order]
+    strips_m = np.stack([x[::2], y[::2], y[1::2] - y[::2]], axis=-1)
+    return strips_m[strips_m[:, 2] > 0.01]

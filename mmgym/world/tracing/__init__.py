@@ -1,0 +1,1 @@
+"""An image-method ray tracer for extruded footprints on flat ground."""

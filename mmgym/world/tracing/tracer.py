@@ -1,0 +1,101 @@
+"""Trace a block: from buildings, a transmitter and points to a path map."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym import limits
+from mmgym.scenario.settings import Propagation
+from mmgym.world.buildings import Block
+from mmgym.world.geometry import azimuth_zenith_deg
+from mmgym.world.materials import MATERIALS, SPEED_OF_LIGHT_M_S
+from mmgym.world.path_map import Floats, PathMap
+from mmgym.world.tracing import cache
+from mmgym.world.tracing.images import find_images
+from mmgym.world.tracing.rays import CORNER, FOUND, Setup, Stage, trace_points
+from mmgym.world.tracing.walls import find_walls, index_walls
+
+MOST_REFLECTED_CROSSINGS = 4
+"""A reflected path may pass through two buildings. This bound is what lets visibility prune."""
+
+_PATHS_PER_BATCH = 2**16
+_WORTH_CACHING = 500_000
+"""Points times walls. Smaller traces take about as long as reading them back."""
+
+
+def trace(
+    block: Block,
+    transmitter_m: Floats,
+    points_m: Floats,
+    propagation: Propagation,
+    frequency_ghz: float,
+    most_paths: int,
+) -> PathMap:
+    """The strongest ``most_paths`` paths to each point: direct, off walls and off the ground."""
+    walls = find_walls(block, frequency_ghz)
+    setup = _setup(propagation, frequency_ghz, float(transmitter_m[2]))
+
+    def compute() -> PathMap:
+        return _trace(walls, setup, transmitter_m, points_m, most_paths)
+
+    if len(points_m) * len(walls) < _WORTH_CACHING:
+        return compute()
+    return cache.cached(compute, walls.tolist(), setup, transmitter_m, points_m, most_paths)
+
+
+def _setup(propagation: Propagation, frequency_ghz: float, transmitter_z: float) -> Setup:
+    ground = MATERIALS.get(propagation.ground)
+    wavelength_m = SPEED_OF_LIGHT_M_S / (frequency_ghz * 1e9)
+    return Setup(
+        transmitter_z=transmitter_z,
+        max_reflections=propagation.max_reflections,
+        has_ground=ground is not None,
+        ground_permittivity=ground.permittivity(frequency_ghz) if ground else 0j,
+        physical=propagation.model == "physical",
+        gain_at_1_m_db=20 * math.log10(wavelength_m / (4 * math.pi)),
+        most_direct_crossings=limits.WALLS if propagation.penetration else 0,
+        most_reflected_crossings=MOST_REFLECTED_CROSSINGS if propagation.penetration else 0,
+    )
+
+
+def _trace(
+    walls: NDArray[Any], setup: Setup, transmitter_m: Floats, points_m: Floats, most_paths: int
+) -> PathMap:
+    depth = setup.max_reflections
+    ceiling_m = points_m[:, 2].max(initial=setup.transmitter_z)
+    source = complex(*transmitter_m[:2])
+    images = find_images(walls, source, depth, ceiling_m, setup.most_reflected_crossings)
+    stage = Stage(setup, index_walls(walls), images, np.zeros(depth + 2, CORNER))
+
+    batches = []
+    for batch in np.array_split(points_m, len(points_m) * most_paths // _PATHS_PER_BATCH + 1):
+        found = np.zeros((len(batch), most_paths), FOUND)
+        counts = np.zeros(len(batch), np.int64)
+        vertices_m = np.full((*found.shape, depth + 1, 3), np.nan)
+        trace_points(stage, np.ascontiguousarray(batch), found, counts, vertices_m)
+        used = np.arange(most_paths) < counts[:, None]
+        batches.append((found[used], counts, vertices_m[used]))
+    paths, counts, vertices_m = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+
+    point = np.repeat(np.arange(len(points_m)), counts)
+    bounces = images["depth"][paths["image"]] + paths["grounded"]
+    direct = (bounces == 0)[:, None]
+    first = np.where(direct, points_m[point], vertices_m[:, 0])
+    last = np.where(direct, transmitter_m, vertices_m[np.arange(len(paths)), bounces - 1])
+    aod_azimuth_deg, aod_zenith_deg = azimuth_zenith_deg(first - transmitter_m)
+    aoa_azimuth_deg, aoa_zenith_deg = azimuth_zenith_deg(last - points_m[point])
+    return PathMap(
+        points_m=points_m,
+        point=point,
+        gain_db=paths["gain_db"],
+        length_m=paths["length_m"],
+        bounces=bounces,
+        aod_azimuth_deg=aod_azimuth_deg,
+        aod_zenith_deg=aod_zenith_deg,
+        aoa_azimuth_deg=aoa_azimuth_deg,
+        aoa_zenith_deg=aoa_zenith_deg,
+        interactions_m=vertices_m[:, :depth],
+        transmitter_m=transmitter_m,
+    )

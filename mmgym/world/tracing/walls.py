@@ -1,0 +1,154 @@
+"""The walls that rays meet, and a grid that finds those along a ray."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from mmgym.jit.decorators import Record, inline, routine
+from mmgym.jit.records import record
+from mmgym.world.buildings import Block
+from mmgym.world.materials import MATERIALS
+from mmgym.world.path_map import Floats, Indices
+
+WALL = record(a="c16", b="c16", bottom_m="f8", top_m="f8", permittivity="c16", loss_db="f8")
+"""From a to b, with the open air on the right. Places in the plane are complex numbers, x + jy.
+
+The wall stops rays up to ``top_m``. Below ``bottom_m`` a neighbour covers it, and it reflects none.
+"""
+
+_SNAP_M = 1e-6
+_PROBE_M = 1e-4
+_TOUCH_M = 1e-4
+"""A wall this near to the end of a ray is the one that the ray starts or ends on."""
+
+
+class WallGrid(NamedTuple):
+    """Square cells. Cell c lists ``members[first[c] : first[c + 1]]``."""
+
+    walls: NDArray[Any]
+    corner: complex
+    cell_m: float
+    columns: int
+    rows: int
+    first: Indices
+    members: Indices
+
+
+class Crossings(NamedTuple):
+    walls: int
+    loss_db: float
+    outlines_after_ground: int
+    """Outer walls passed, at any height, after the ground bounce. If odd, it was indoors."""
+
+
+def find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
+    """The block's walls, each once: shared ones are merged, and swallowed ones dropped."""
+    outlines = shapely.union_all(shapely.boundary(block.footprints), grid_size=_SNAP_M)
+    xy, line = shapely.get_coordinates(shapely.get_parts(outlines), return_index=True)
+    corners = as_complex(xy)
+    joined = line[:-1] == line[1:]
+    a, b = corners[:-1][joined], corners[1:][joined]
+    to_right = -1j * (b - a) / abs(b - a) * _PROBE_M
+    right, left = (block.tallest_at(as_xy((a + b) / 2 + sign * to_right)) for sign in (1, -1))
+    reverse = block.heights_m[right] > block.heights_m[left]
+    owner, neighbour = np.where(reverse, right, left), np.where(reverse, left, right)
+
+    walls = np.zeros(len(a), WALL)
+    walls["a"], walls["b"] = np.where(reverse, b, a), np.where(reverse, a, b)
+    walls["bottom_m"], walls["top_m"] = block.heights_m[neighbour], block.heights_m[owner]
+    walls, owner = walls[left != right], owner[left != right]
+    materials = [MATERIALS[building.material] for building in block.buildings]
+    walls["permittivity"] = np.array([m.permittivity(frequency_ghz) for m in materials])[owner]
+    walls["loss_db"] = np.array([m.wall_loss_db(frequency_ghz) for m in materials])[owner]
+    return walls
+
+
+def as_complex(xy: Floats) -> NDArray[np.complex128]:
+    return xy[..., 0] + 1j * xy[..., 1]
+
+
+def as_xy(places: NDArray[np.complex128]) -> Floats:
+    return np.stack([places.real, places.imag], axis=-1)
+
+
+def index_walls(walls: NDArray[Any]) -> WallGrid:
+    ends = np.stack([as_xy(walls["a"]), as_xy(walls["b"])], axis=1)
+    low, high = (ends.min((0, 1)) - 1, ends.max((0, 1)) + 1) if len(walls) else np.eye(2).cumsum(0)
+    cell_m = max(math.sqrt(np.prod(high - low) / max(len(walls), 1)), 8.0)
+    columns, rows = ((high - low) // cell_m + 1).astype(int).tolist()
+    column, row = np.divmod(np.arange(columns * rows), rows)
+    corner = low + np.stack([column, row], axis=-1) * cell_m
+    cells = shapely.box(*(corner - _TOUCH_M).T, *(corner + cell_m + _TOUCH_M).T)
+    cell, members = shapely.STRtree(shapely.linestrings(ends)).query(cells, "intersects")
+    first = np.searchsorted(cell, np.arange(len(cells) + 1))
+    return WallGrid(walls, complex(*low), cell_m, columns, rows, first, members.copy())
+
+
+@inline
+def cross(a: complex, b: complex) -> float:
+    """Positive if b points to the left of a."""
+    return a.real * b.imag - a.imag * b.real
+
+
+@inline
+def _meeting(wall: Record, start: complex, ray: complex) -> float:
+    """The share of the ray at which it meets the wall, or −1.
+
+    A corner that lies exactly on the ray counts as left of it, so a seam is crossed once.
+    """
+    if (cross(ray, wall.a - start) >= 0) == (cross(ray, wall.b - start) >= 0):
+        return -1.0
+    return cross(wall.a - start, wall.b - wall.a) / cross(ray, wall.b - wall.a)
+
+
+@inline
+def _cells(low: float, high: float, count: int) -> tuple[int, int]:
+    return max(math.floor(low), 0), min(math.floor(high) + 1, count)
+
+
+@routine
+def crossings(
+    grid: WallGrid, start: complex, end: complex, start_z: float, end_z: float, most: int
+) -> Crossings:
+    """The walls that a straight leg passes through. Gives up after more than ``most``.
+
+    A negative height is the mirror image of the leg's part after a ground bounce.
+    """
+    ray = end - start
+    count, loss_db, outlines = 0, 0.0, 0
+    if abs(ray) <= _TOUCH_M:
+        return Crossings(count, loss_db, outlines)
+    touch = _TOUCH_M / abs(ray)
+    origin, step = (start - grid.corner) / grid.cell_m, ray / grid.cell_m
+    west, east = min(origin.real, origin.real + step.real), max(origin.real, origin.real + step.real)
+    for column in range(*_cells(west, east, grid.columns)):
+        enter, leave = _strip(origin.real, step.real, column)
+        y0, y1 = origin.imag + enter * step.imag, origin.imag + leave * step.imag
+        for row in range(*_cells(min(y0, y1), max(y0, y1), grid.rows)):
+            row_enter, row_leave = _strip(origin.imag, step.imag, row)
+            lowest, highest = max(enter, row_enter, touch), min(leave, row_leave, 1 - touch)
+            cell = column * grid.rows + row
+            for member in range(grid.first[cell], grid.first[cell + 1]):
+                wall = grid.walls[grid.members[member]]
+                share = _meeting(wall, start, ray)
+                if not lowest <= share < highest:  # Missed, or met in another cell.
+                    continue
+                z = start_z + share * (end_z - start_z)
+                outlines += z < 0 and wall.bottom_m == 0
+                if abs(z) < wall.top_m:
+                    count, loss_db = count + 1, loss_db + wall.loss_db
+                    if count > most:
+                        return Crossings(count, loss_db, outlines)
+    return Crossings(count, loss_db, outlines)
+
+
+@inline
+def _strip(origin: float, step: float, index: int) -> tuple[float, float]:
+    """The shares of a ray between which one of its coordinates lies from index to index + 1."""
+    if step == 0:
+        return 0.0, 1.0
+    one, other = (index - origin) / step, (index + 1 - origin) / step
+    return max(min(one, other), 0.0), min(max(one, other), 1.0)

@@ -1,0 +1,61 @@
+"""Walks: from a line on the ground to a row of map points."""
+
+import numpy as np
+import shapely
+
+from mmgym import limits
+from mmgym.errors import ScenarioError
+from mmgym.world.buildings import Block
+from mmgym.world.path_map import Floats, Indices
+
+_OFF_THE_MAP_STEPS = 2.0
+"""A place is off the map when its nearest point is more than this many grid steps away."""
+
+
+def resample(waypoints_m: Floats, step_m: float) -> Floats:
+    """A place every ``step_m`` along the line, starting with its first waypoint."""
+    walked_m = np.append(0, np.linalg.norm(np.diff(waypoints_m, axis=0), axis=1).cumsum())
+    count = int(walked_m[-1] / step_m + 1e-9) + 1
+    limits.check(count, limits.WALK_POINTS, f"walk points ({walked_m[-1]:,.0f} m)")
+    if count < 2:
+        raise ScenarioError(
+            f"the walk is {walked_m[-1]:g} m long, less than one step of scene.grid_m = {step_m:g}"
+        )
+    at_m = np.arange(count) * step_m
+    return np.stack([np.interp(at_m, walked_m, axis) for axis in waypoints_m.T], axis=-1)
+
+
+def check_outdoors(line_m: Floats, block: Block, leeway_m: float = 0.0) -> None:
+    """Refuse a walk that leads more than ``leeway_m`` into a building."""
+    line = shapely.LineString(line_m)
+    if building := block.entered_by(line, depth_m=leeway_m):
+        inside = line.intersection(building.footprint).representative_point()
+        raise ScenarioError(
+            f"the walk is inside a building ({building.name}) at ({inside.x:.1f}, {inside.y:.1f}); "
+            "`mmgym trace --picture` shows where things stand"
+        )
+
+
+def snap(places_m: Floats, points_m: Floats, step_m: float) -> Indices:
+    """The nearest map point to each place; of two as near, the earlier."""
+    tree = shapely.STRtree(shapely.points(points_m[:, :2]))
+    (place, point), gap_m = tree.query_nearest(shapely.points(places_m), return_distance=True)
+    if gap_m.max() > _OFF_THE_MAP_STEPS * max(step_m, _spacing_m(tree, point)):
+        raise ScenarioError(_off_the_map(places_m[place[gap_m.argmax()]], gap_m.max(), points_m))
+    nearest = np.full(len(places_m), len(points_m))
+    np.minimum.at(nearest, place, point)
+    return nearest
+
+
+def _spacing_m(tree: shapely.STRtree, points: Indices) -> float:
+    _, gap_m = tree.query_nearest(tree.geometries[points], return_distance=True, exclusive=True)
+    return float(np.median(gap_m)) if len(gap_m) else 0.0
+
+
+def _off_the_map(place_m: Floats, gap_m: float, points_m: Floats) -> str:
+    (west, south), (east, north) = points_m[:, :2].min(0), points_m[:, :2].max(0)
+    return (
+        f"the walk is off the map: ({place_m[0]:.1f}, {place_m[1]:.1f}) is {gap_m:.1f} m from the "
+        f"nearest point, and the points span x = {west:.1f} to {east:.1f} and y = {south:.1f} to "
+        f"{north:.1f}; move the walk, or leave it out to have walks generated"
+    )
