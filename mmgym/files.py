@@ -41,6 +41,18 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
+def read_json(path: Path, version: int) -> dict[str, Any]:
+    """One of mmgym's own JSON files, whose "format" must be ``version``."""
+    try:
+        content = json.loads(path.read_bytes())
+        found = content["format"]
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{path} is missing or damaged: {error!r}") from None
+    if found != version:
+        raise InputError(f"{path}: format {found!r} is not {version}; it may need a newer mmgym")
+    return content
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **arrays)
@@ -60,6 +72,24 @@ def read_arrays(path: Path) -> dict[str, Any]:
 
 def check_free(path: Path, *, overwrite: bool) -> None:
     """Refuse an output file, or a folder with something in it, unless asked to write over it."""
-    taken = any(path.iterdir()) if path.is_dir() else path.exists()
-    if taken and not overwrite:
+    if (contents(path) if path.is_dir() else path.exists()) and not overwrite:
         raise InputError(f"{path} already exists; choose another --out, or pass --overwrite")
+
+
+def contents(folder: Path) -> set[str]:
+    """The names in a folder, less hidden ones such as what a killed writer left behind."""
+    return {path.name for path in folder.glob("[!.]*")}
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make ``folder``, and keep other mmgym processes out of it. A killed one's lock lapses."""
+    import filelock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"another mmgym process is writing to {folder}") from None
+    with lock:
+        yield

@@ -1,0 +1,41 @@
+"""The command line. It handles arguments, and is the one place that imports mmgym_agents."""
+
+import sys
+import warnings
+
+import typer
+
+from mmgym.cli import contests, pictures, training
+from mmgym.errors import DataWarning, InputError
+
+app = typer.Typer(
+    help="Millimetre-wave beam tracking: train agents, and compare them with the paper's rule.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (
+    contests.compare,
+    training.train,
+    contests.evaluate,
+    pictures.render,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    """Run a command. Bad input ends it with one message and the status 2."""
+    default_format = warnings.formatwarning
+    warnings.formatwarning = lambda message, category, *rest, **more: (
+        f"warning: {message}\n"
+        if category is DataWarning
+        else default_format(message, category, *rest, **more)
+    )
+    try:
+        app(prog_name="mmgym")
+    except BrokenPipeError:
+        sys.exit(1)
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -44,7 +44,9 @@ class Step(NamedTuple):
         return list(map(info_of, *columns))
 
     def copy(self) -> "Step":
-        return Step(self.observations.copy(), self.numbers.copy(), self.counts.copy(), self.flags.copy())
+        return Step(
+            self.observations.copy(), self.numbers.copy(), self.counts.copy(), self.flags.copy()
+        )
 
 
 def info_of(numbers: Any, counts: Any, flags: Any) -> dict[str, Any]:
@@ -138,7 +140,9 @@ class Engine:
         if given.shape != (self.size,):
             raise ValueError(f"actions should have the shape ({self.size},), not {given.shape}")
         if given.dtype.kind not in "iub":
-            raise ValueError(f"actions should be integers, 0 (keep) or 1 (query), not {given.dtype}")
+            raise ValueError(
+                f"actions should be integers, 0 (keep) or 1 (query), not {given.dtype}"
+            )
         orders = np.ascontiguousarray(given, np.int64)
         if np.bitwise_or.reduce(orders) >> 1:
             wrong = given[orders >> 1 != 0][0]

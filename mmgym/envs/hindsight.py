@@ -57,7 +57,9 @@ def search_codebooks(
         for base_word in range(sides[0] * sides[1]):
             sent = channel.amplitude * _codeword_factor(channel, sides, 0, base_word)
             for word in range(sides[2] * sides[3]):
-                best = max(best, link.faded_power(channel, sent * lanes.load(scratch, word * WIDTH)))
+                best = max(
+                    best, link.faded_power(channel, sent * lanes.load(scratch, word * WIDTH))
+                )
         out[k] = dynamics.rate_bps(tables, best)
 
 

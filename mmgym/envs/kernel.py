@@ -22,7 +22,7 @@ QUERIED, TERMINATED = range(FLAGS := 2)
 Outputs = tuple[Observations, NDArray[np.float64], NDArray[np.int64], NDArray[np.bool_]]
 """Observations, then numbers, counts and flags with the rows above and a column per walker."""
 
-_LEAST_SNR = 1e-20
+LEAST_SNR = 1e-20
 
 
 @kernel
@@ -66,7 +66,7 @@ def _may_query(tables: Tables, walker: Record) -> bool:
 def _report(tables: Tables, walker: Record, queried: bool, outputs: Outputs, k: int) -> None:
     _, numbers, counts, flags = outputs
     stop, rate_bps = tables.stops[walker.stop], dynamics.rate_bps(tables, walker.snr)
-    nepers = lanes.lane(log(lanes.maximum(walker.snr, _LEAST_SNR)), 0)
+    nepers = lanes.lane(log(lanes.maximum(walker.snr, LEAST_SNR)), 0)
     numbers[REWARD, k] = rate_bps * 1e-9 - walker.query_cost * queried
     numbers[RATE_BPS, k], numbers[SNR_DB, k] = rate_bps, nepers * (10 / math.log(10))
     numbers[DISTANCE, k], numbers[X_M, k], numbers[Y_M, k] = walker.distance, stop.x_m, stop.y_m

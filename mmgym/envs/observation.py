@@ -125,7 +125,10 @@ def observe(tables: Tables, walker: Record, out: Observations) -> None:
     )
     for index in range(_SCALARS):
         out[index] = scalars[index] * _PER_UNIT[index]
-    u, v = dynamics.stored(tables, walker, DIRECTION_U), dynamics.stored(tables, walker, DIRECTION_V)
+    u, v = (
+        dynamics.stored(tables, walker, DIRECTION_U),
+        dynamics.stored(tables, walker, DIRECTION_V),
+    )
     for row, values in enumerate((pilots, expected, u, v)):
         lanes.store_where(out, _SCALARS + row * size, values, used)
 

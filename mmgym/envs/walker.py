@@ -119,7 +119,10 @@ def _locate(walker: Record, stop: Record, memory: float, x: float, y: float) -> 
     size = max(x * x + y * y, np.float32(1e-30))
     area_share = one - lanes.lane(exp2(lanes.floats(size) * -math.log2(math.e)), 0)
     scale_m = walker.location_error_m * np.sqrt(max(area_share, np.float32(0)) / size)
-    walker.last_estimate_m[0], walker.last_estimate_m[1] = walker.estimate_m[0], walker.estimate_m[1]
+    walker.last_estimate_m[0], walker.last_estimate_m[1] = (
+        walker.estimate_m[0],
+        walker.estimate_m[1],
+    )
     walker.estimate_m[0] = stop.forward_m + scale_m * x
     walker.estimate_m[1] = stop.left_m + scale_m * y
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from mmgym.envs.observation import Observations, quantity
 from mmgym.errors import PolicyError
+from mmgym.scenario import Scenario
 
 Policy: TypeAlias = Callable[[Any], Any]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -30,6 +31,9 @@ class BatchPolicy(ABC):
     @abstractmethod
     def queries(self, observations: Observations) -> Mask:
         """Whether to query, for each observation."""
+
+    def check_fit(self, scenario: Scenario) -> None:  # noqa: B027 - A rule fits any scenario.
+        """Raise PolicyError if the scenario's observations are not those that it understands."""
 
 
 def _check(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:

@@ -1,5 +1,6 @@
 """From a preset's name or a file, through its bases and overrides, to a Scenario."""
 
+import json
 import os
 from collections.abc import Mapping
 from importlib import resources
@@ -48,7 +49,14 @@ def load_scenario(
 def data_files(scenario: Scenario) -> dict[str, Path]:
     """The files and folders that the scenario reads, by the key that names each."""
     names = {f"{table}.{key}": getattr(getattr(scenario, table), key) for table, key in _FILE_KEYS}
-    return {key: local_path(name, Path.cwd()) for key, name in names.items() if isinstance(name, str)}
+    return {
+        key: local_path(name, Path.cwd()) for key, name in names.items() if isinstance(name, str)
+    }
+
+
+def describe(scenario: Scenario) -> Tables:
+    """The settings in JSON's types. A path map that lives in memory is only named."""
+    return json.loads(json.dumps(scenario.to_dict(), default=repr))
 
 
 def _load(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:

@@ -4,14 +4,14 @@ import os
 import reprlib
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pydantic
 
-from mmgym.errors import suggest
+from mmgym.errors import InputError, suggest
 
-_UNION_BRANCHES = ("one", "several", "int", "str")
+_UNION_BRANCHES = ("one", "several", "bool", "int", "float", "str")
 """What pydantic adds to an error's location where a key may have one of several types."""
 
 
@@ -27,6 +27,9 @@ class Settings(pydantic.BaseModel):
     )
 
 
+Model = TypeVar("Model", bound=Settings)
+
+
 def plain(value: Any) -> Any:
     """``value`` in the types that strict validation expects: tuples, dicts and Python scalars."""
     if isinstance(value, Mapping):
@@ -36,6 +39,14 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(plain(item) for item in value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def validated(model: type[Model], tables: Any, where: str) -> Model:
+    """``tables`` as a ``model``, or an InputError that starts with ``where``."""
+    try:
+        return model.model_validate(plain(tables))
+    except pydantic.ValidationError as error:
+        raise InputError(f"{where}: {explain(error, model)}") from None
 
 
 def explain(error: pydantic.ValidationError, model: type[Settings]) -> str:

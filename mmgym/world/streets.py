@@ -99,7 +99,9 @@ def _check_walk(scenario: Scenario, layout: Layout, waypoints_m: Floats) -> None
     limits.check(range_m, limits.RANGE_M, "metres from the base station to the walk")
     walks.resample(waypoints_m, scenario.scene.grid_m)
     # Recorded tracks stray into house fronts. Snapping brings those back out.
-    walks.check_outdoors(waypoints_m, layout.block, scenario.scene.grid_m * bool(scenario.walk.file))
+    walks.check_outdoors(
+        waypoints_m, layout.block, scenario.scene.grid_m * bool(scenario.walk.file)
+    )
 
 
 def _street(scenario: Scenario, layout: Layout, path_map: PathMap) -> Street:

@@ -123,7 +123,10 @@ def crossings(
         return Crossings(count, loss_db, outlines)
     touch = _TOUCH_M / abs(ray)
     origin, step = (start - grid.corner) / grid.cell_m, ray / grid.cell_m
-    west, east = min(origin.real, origin.real + step.real), max(origin.real, origin.real + step.real)
+    west, east = (
+        min(origin.real, origin.real + step.real),
+        max(origin.real, origin.real + step.real),
+    )
     for column in range(*_cells(west, east, grid.columns)):
         enter, leave = _strip(origin.real, step.real, column)
         y0, y1 = origin.imag + enter * step.imag, origin.imag + leave * step.imag

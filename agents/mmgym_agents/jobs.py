@@ -1,0 +1,97 @@
+"""A job is everything that decides the outcome of a training run."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import pydantic
+from pydantic import Field
+
+from mmgym.envs.observation import entries
+from mmgym.errors import InputError, suggest
+from mmgym.formats.text import local_path, read_toml
+from mmgym.scenario import Scenario
+from mmgym.scenario.validation import Settings, validated
+from mmgym.study.objectives import Objective
+
+RECIPES = Path(__file__).parent / "recipes"
+
+Options = dict[str, bool | int | float]
+
+
+class Recipe(Settings):
+    """An algorithm and its hyperparameters. ``options`` go to its Stable-Baselines3 class."""
+
+    format: Literal[1] = 1
+    algorithm: Literal["ppo", "dqn", "a2c", "recurrent-ppo"]
+    steps: int = Field(ge=1, le=10**10)
+    round_steps: int = Field(ge=1)
+    """Steps between checkpoints."""
+    envs: int = Field(ge=2, le=2**16)
+    layers: tuple[pydantic.PositiveInt, ...]
+    activation: Literal["tanh", "relu"] = "tanh"
+    memory: int = Field(default=64, ge=1)
+    """The size of recurrent PPO's LSTM."""
+    learning_rate: float = Field(gt=0)
+    """At the start. It falls linearly to zero."""
+    reward_scale: float = Field(default=5.0, gt=0)
+    validation_episodes: int = Field(default=2_000, ge=1)
+    options: Options = Field(default_factory=dict)
+    budget_options: Options = Field(default_factory=dict)
+    """What replaces some ``options`` under the budget objective, whose horizon is longer."""
+
+    @property
+    def rounds(self) -> int:
+        return math.ceil(self.steps / self.round_steps)
+
+
+class Job(Settings):
+    scenario: Scenario
+    recipe: Recipe
+    seed: int = Field(ge=0, lt=2**32)
+    objective: Objective = Field(strict=False)
+    hide: tuple[str, ...]
+    """Entries of the observation, or groups of them, that the agent is not shown."""
+
+    @pydantic.model_validator(mode="after")
+    def _known_entries(self) -> Self:
+        every = entries(self.scenario.task.skeleton_size)
+        known = dict.fromkeys([entry.group for entry in every] + [entry.name for entry in every])
+        for name in self.hide:
+            if name not in known:
+                raise ValueError(f"cannot hide {name}; {suggest(name, known)}")
+        return self
+
+    def shown(self) -> list[bool]:
+        every = entries(self.scenario.task.skeleton_size)
+        return [not {entry.name, entry.group} & set(self.hide) for entry in every]
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = self.model_dump(mode="json", exclude={"scenario"})
+        return fields | {"scenario": self.scenario.to_dict()}
+
+
+def load_recipe(name: str, folder: Path | None = None) -> Recipe:
+    """One of the package's recipes by name, or a user's by path."""
+    known = {path.stem: path for path in sorted(RECIPES.glob("*.toml"))}
+    path = known.get(name) or local_path(name, folder or Path.cwd())
+    if not path.is_file():
+        raise InputError(
+            f"{name} is neither an algorithm nor a recipe file; {suggest(name, known)}"
+        )
+    return validated(Recipe, read_toml(path), str(path))
+
+
+def make_job(
+    scenario: Scenario,
+    recipe: Recipe,
+    *,
+    steps: int | None,
+    seed: int,
+    objective: Objective,
+    hide: Sequence[str] = (),
+) -> Job:
+    tables = recipe.model_dump() | ({} if steps is None else {"steps": steps})
+    fields = {"scenario": scenario, "seed": seed, "objective": objective, "hide": sorted(set(hide))}
+    return validated(Job, fields | {"recipe": tables}, "training")

@@ -1,0 +1,141 @@
+"""The commands that test policies: compare, evaluate and reproduce."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from mmgym import files
+from mmgym.cli import options
+from mmgym.cli.training import train_into
+from mmgym.errors import InputError
+
+if TYPE_CHECKING:
+    from mmgym.envs.world import World
+    from mmgym.study.objectives import Objective
+    from mmgym.study.results import Results
+
+_POLICY_HELP = (
+    "threshold:0.6, threshold (tuned first), distance, snr-floor, snr-drop or random likewise, "
+    "always, never, oracle, oracle:budget, exhaustive, a run folder, a shipped agent, or "
+    "module:callable. May be repeated."
+)
+PerStep = Annotated[bool, Option("--per-step", help="Also write every step to steps.csv.")]
+
+
+def compare(
+    scenario: options.ScenarioName = "paper-narrow",
+    out: options.OutFolder = None,
+    algo: options.Algorithm = "ppo",
+    steps: options.Steps = None,
+    training_seed: Annotated[int, Option(help="The agent's training seed.")] = 0,
+    policy: Annotated[list[str] | None, Option(help="A further policy. " + _POLICY_HELP)] = None,
+    episodes: options.Episodes = 2_000,
+    seed: options.TestSeed = 0,
+    objective: options.ObjectiveName = "return",
+    per_step: PerStep = False,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Tune the rules, train an agent, test all on fresh episodes, and write the report."""
+    from mmgym.envs.world import build_world
+    from mmgym.study import entrants
+    from mmgym.study.objectives import Objective
+    from mmgym.study.seeds import check_test_seeds
+    from mmgym_agents import jobs, runs
+
+    check_test_seeds(seed, episodes)
+    options.allow_local_imports()
+    goal, folder = Objective(objective), options.folder_for("compare", out)
+    settings, recipe = options.scenario_of(scenario, sets), jobs.load_recipe(algo)
+    job = jobs.make_job(settings, recipe, steps=steps, seed=training_seed, objective=goal)
+    agent = recipe.algorithm
+    if (folder / "results.json").exists() or not runs.holds(folder / agent, job):
+        files.check_free(folder, overwrite=overwrite)
+    world = build_world(settings)
+    searchable = entrants.codeword_pairs(world) <= entrants.MOST_CODEWORD_PAIRS
+    field: dict[str, Any] = {name: name for name in (*entrants.BASELINES, *(policy or []))}
+    for name in field:
+        if not entrants.is_tuned_first(name):
+            entrants.enter(name, world, goal)  # Refuse a bad one before training, not after.
+
+    run = train_into(folder / agent, job, overwrite)
+    field |= {agent: run.checkpoint.best, "oracle": "oracle"}
+    field |= {"exhaustive": "exhaustive"} if searchable else {}
+    results = _contest(field, world, goal, seed, episodes, True, folder, per_step)
+    _publish(results, {agent: run.checkpoint.history}, folder, as_json)
+
+
+def evaluate(
+    scenario: options.ScenarioName = "paper-narrow",
+    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
+    episodes: options.Episodes = 2_000,
+    seed: options.TestSeed = 0,
+    objective: options.ObjectiveName = "return",
+    references: Annotated[
+        bool, Option(help="Also play the tuned rule and the oracle, for regret and gap closed.")
+    ] = True,
+    out: Annotated[
+        Path | None, Option(file_okay=False, help="Also write the report and CSV files here.")
+    ] = None,
+    per_step: PerStep = False,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Test policies on the same episodes. With no --policy, test the baselines."""
+    from mmgym.envs.world import build_world
+    from mmgym.study.entrants import BASELINES
+    from mmgym.study.objectives import Objective
+    from mmgym.study.seeds import check_test_seeds
+
+    check_test_seeds(seed, episodes)
+    options.allow_local_imports()
+    if out is not None:
+        files.check_free(out, overwrite=overwrite)
+    elif per_step:
+        raise InputError("--per-step needs --out")
+    goal, world = Objective(objective), build_world(options.scenario_of(scenario, sets))
+    field = {name: name for name in policy or BASELINES}
+    results = _contest(field, world, goal, seed, episodes, references, out, per_step)
+    _publish(results, {}, out, as_json)
+
+
+def _contest(
+    field: dict[str, Any],
+    world: "World",
+    goal: "Objective",
+    seed: int,
+    episodes: int,
+    references: bool,
+    folder: Path | None,
+    per_step: bool,
+) -> "Results":
+    from mmgym.study import exports
+    from mmgym.study.contest import hold_contest
+
+    tables = {"episodes.csv": exports.episode_columns}
+    tables |= {"steps.csv": exports.step_columns} if per_step else {}
+    with ExitStack() as stack:
+        watchers = [
+            stack.enter_context(exports.csv_watcher(folder / name, columns))
+            for name, columns in tables.items()
+            if folder is not None
+        ]
+        return hold_contest(field, world, goal, seed, episodes, references, watchers, options.tell)
+
+
+def _publish(results: "Results", histories: Any, folder: Path | None, as_json: bool) -> None:
+    from mmgym.study.verdicts import contest_verdicts
+
+    if folder is not None:
+        from mmgym.study import report
+
+        report.write_report(
+            report.contest_report(results, histories), folder, options.command_line()
+        )
+        options.tell(f"The report is {folder / report.PAGE}")
+    verdicts = "".join(f"{v.claim}. {v.evidence}\n" for v in contest_verdicts(results))
+    options.show(f"{verdicts}\n{results}".lstrip(), results.to_dict(), as_json)

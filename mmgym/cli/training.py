@@ -1,0 +1,78 @@
+"""The commands that train: train and sweep."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from mmgym import files
+from mmgym.cli import options
+from mmgym.errors import InputError
+
+if TYPE_CHECKING:
+    from mmgym_agents.jobs import Job
+    from mmgym_agents.runs import Run
+
+
+def train(
+    scenario: options.ScenarioName = "paper-narrow",
+    algo: options.Algorithm = "ppo",
+    out: options.OutFolder = None,
+    steps: options.Steps = None,
+    seed: Annotated[int, Option(help="The training seed.")] = 0,
+    objective: options.ObjectiveName = "return",
+    hide: Annotated[
+        list[str] | None, Option(help="An observation entry or group to hide. May be repeated.")
+    ] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on with the run in --out, by its stored settings.")
+    ] = False,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train one agent. The same command again picks up an interrupted run."""
+    from mmgym.study.objectives import Objective
+    from mmgym_agents import jobs, runs
+
+    folder = options.folder_for("train", out)
+    job = jobs.make_job(
+        options.scenario_of(scenario, sets),
+        jobs.load_recipe(algo),
+        steps=steps,
+        seed=seed,
+        objective=Objective(objective),
+        hide=hide or (),
+    )
+    if resume:
+        given = (scenario, algo, steps, seed, objective, hide, sets)
+        if overwrite or out is None:
+            raise InputError("--resume needs --out, and cannot go with --overwrite")
+        if given == ("paper-narrow", "ppo", None, 0, "return", None, None):
+            job = runs.stored_job(folder)
+    elif not runs.is_interrupted(folder, job):
+        files.check_free(folder, overwrite=overwrite)
+    run = train_into(folder, job, overwrite)
+
+    figures = run.best_round
+    text = (
+        f"Trained {job.recipe.algorithm} for {run.steps_done:,} steps. On the validation seeds its "
+        f"best checkpoint has a return of {figures['validation/return']:.2f}, "
+        f"{figures['validation/rate_mbps']:.0f} Mbps and {figures['validation/queries']:.1f} "
+        f"queries.\nTest it with: mmgym evaluate {folder / 'scenario.toml'} --policy {folder}"
+    )
+    options.show(text, {"run": str(folder), "best_round": figures}, as_json)
+
+
+def train_into(folder: Path, job: "Job", overwrite: bool) -> "Run":
+    from mmgym.envs.world import build_world
+    from mmgym_agents import runs
+
+    build_world(job.scenario)  # A bad scenario must not cost the user an earlier run.
+    with files.locked(folder):
+        if overwrite:
+            runs.clear(folder)
+        run = runs.Run(folder, job, options.command_line())
+        with options.progress_bar(f"Training {job.recipe.algorithm}", job.recipe.steps) as report:
+            run.train(report)
+    return run

@@ -1,0 +1,138 @@
+"""One moment of an episode as a picture: the street above, and the rate so far below."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from numpy.typing import NDArray
+
+from mmgym.envs.snapshot import Snapshot
+from mmgym.radio import arrays
+from mmgym.radio.legs import path_vertices
+from mmgym.scenario import Scenario
+from mmgym.world.drawing import Plan
+from mmgym.world.geometry import rotation
+from mmgym.world.obstacles import KINDS
+from mmgym.world.path_map import Floats
+from mmgym.world.streets import TRUE_PATHS
+
+_SIZE_INCHES, _DPI = (9.6, 5.6), 100
+_CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
+_TRUE, _HELD, _ESTIMATE = "#1f77b4", "#ff7f0e", "#9467bd"
+
+
+class Picture:
+    def __init__(self, scenario: Scenario, live: bool) -> None:
+        self._scenario, self._live = scenario, live
+        if live:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(figsize=_SIZE_INCHES, dpi=_DPI)
+        else:
+            self._figure = Figure(figsize=_SIZE_INCHES, dpi=_DPI)
+            FigureCanvasAgg(self._figure)
+        self._street = self._figure.add_axes((0.07, 0.42, 0.91, 0.46))
+        self._rate = self._figure.add_axes((0.07, 0.09, 0.91, 0.23))
+
+    def draw(self, now: Snapshot, rates_bps: Floats, queried: NDArray[np.bool_]) -> None:
+        self._street.clear()
+        walk_m = now.street.path_map.points_m[now.walk, :2]
+        view_m = np.vstack([walk_m, now.street.base_station_m[:2]])
+        plan = Plan(self._street, view_m, max(now.location_error_m + 2, 14))
+        plan.buildings(now.street.block)
+        plan.base_station(now.street.base_station_m)
+        plan.walk(walk_m, None)
+        _draw_obstacles(plan, now)
+        _draw_paths(plan, now)
+        self._draw_beams(plan, now)
+        _draw_user(plan, now, walk_m[now.step])
+        self._figure.legends.clear()
+        legend = self._street.get_legend_handles_labels()
+        self._figure.legend(*legend, loc="upper center", ncols=6, frameon=False, fontsize=9)
+        self._street.set_title(
+            f"point {now.step} of {len(now.walk) - 1}    d = {now.distance:.2f}    "
+            f"queries: {queried.sum()}",
+            fontsize=10,
+        )
+        self._draw_rate(rates_bps / 1e6, queried, len(now.walk))
+
+    def pixels(self) -> NDArray[np.uint8]:
+        self._figure.canvas.draw()
+        return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()  # type: ignore[attr-defined]
+
+    def show(self, seconds: float) -> None:
+        from matplotlib import pyplot
+
+        if self._figure.canvas.required_interactive_framework:
+            pyplot.pause(seconds)
+        else:
+            self._figure.canvas.draw()
+
+    def close(self) -> None:
+        if self._live:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+
+    def _draw_beams(self, plan: Plan, now: Snapshot) -> None:
+        """A wedge for each held beam, as wide as the array's main lobe at half power."""
+        path_map, origin_m = now.street.path_map, now.street.base_station_m[:2]
+        paths = path_map.strongest(np.array([now.held_point]), self._scenario.task.skeleton_size)
+        paths = paths[paths >= 0]
+        u = arrays.cosines(path_map, paths, (now.street.azimuth_deg, 0))[:, 0]
+        if self._scenario.radio.beams == "codebook":
+            u = arrays.nearest_codewords(u, np.array(now.sides[0]))
+        behind = np.cos(np.radians(path_map.aod_azimuth_deg[paths] - now.street.azimuth_deg)) < 0
+        for rank in range(len(paths)):
+            edges = np.arcsin(np.clip(u[rank] + np.linspace(-0.89, 0.89, 12) / now.sides[0], -1, 1))
+            rim = np.stack([np.cos(edges) * (-1 if behind[rank] else 1), np.sin(edges)], axis=-1)
+            rim_m = rim @ rotation(now.street.azimuth_deg).T * (12 if rank else 24)
+            wedge = plan.place(np.vstack([origin_m, origin_m + rim_m]))
+            label = None if rank else "held beams"
+            plan.axes.fill(*wedge.T, color=_HELD, alpha=0.4, linewidth=0, label=label)
+
+    def _draw_rate(self, rates_mbps: Floats, queried: NDArray[np.bool_], points: int) -> None:
+        axes, at = self._rate, np.arange(1, len(rates_mbps) + 1)
+        axes.clear()
+        axes.plot(at, rates_mbps, color=_TRUE, label="rate")
+        axes.plot(at[queried], rates_mbps[queried], "o", color=_HELD, markersize=5, label="query")
+        top = max(12 * self._scenario.radio.bandwidth_mhz, 1.1 * rates_mbps.max(initial=0))
+        axes.set(xlim=(0, points), ylim=(0, top), xlabel="point of the walk", ylabel="Mbps")
+        axes.legend(loc="upper right", ncols=2, frameon=False, fontsize=9)
+
+
+def _draw_obstacles(plan: Plan, now: Snapshot) -> None:
+    widths_m, heights_m, _ = np.array(KINDS)[now.obstacles.kinds].T
+    corners = _CORNERS @ rotation(now.obstacles.frame_deg).T
+    boxes_m = now.obstacles.centres_m[:, None] + widths_m[:, None, None] * corners
+    shades = [f"{0.8 - 0.15 * height_m:.2f}" for height_m in heights_m]
+    boxes = PolyCollection(plan.place(boxes_m), facecolors=shades, edgecolors="#444444")
+    boxes.set(linewidth=0.6, label="obstacles")
+    plan.axes.add_collection(boxes, autolim=False)
+
+
+def _draw_paths(plan: Plan, now: Snapshot) -> None:
+    path_map = now.street.path_map
+    paths = path_map.strongest(now.walk[[now.step]], TRUE_PATHS)
+    paths = paths[paths >= 0]
+    gains_db = path_map.gain_db[paths]
+    strength = np.clip(1 + (gains_db - gains_db.max(initial=-np.inf)) / 50, 0.25, 1)
+    lines = LineCollection(
+        list(plan.place(path_vertices(path_map, paths, now.street.base_station_m))),
+        colors=[(_TRUE, alpha) for alpha in strength],
+        linewidths=1.8 * strength,
+    )
+    plan.axes.add_collection(lines, autolim=False)
+    plan.axes.plot([], [], color=_TRUE, label="true paths")
+
+
+def _draw_user(plan: Plan, now: Snapshot, user_m: Floats) -> None:
+    x, y = plan.place(user_m)
+    plan.axes.add_patch(
+        Circle((x, y), now.location_error_m, fill=False, color=_ESTIMATE, alpha=0.5)
+    )
+    plan.axes.plot(x, y, "o", color="#111111", markersize=6, label="user")
+    plan.axes.plot(
+        *plan.place(now.estimate_m), "X", color=_ESTIMATE, markersize=8, label="estimate"
+    )

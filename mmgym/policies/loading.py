@@ -1,0 +1,91 @@
+"""Policies by name: rules, saved networks, shipped agents, and users' own code."""
+
+import functools
+import importlib
+import importlib.util
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mmgym.errors import PolicyError, suggest
+from mmgym.policies import rules
+from mmgym.policies.network import FILE_NAME, NetworkPolicy
+from mmgym.policies.rules import BatchPolicy, Policy
+from mmgym.policies.sb3 import ModelPolicy
+from mmgym.scenario import ScenarioSource, load_scenario
+
+TUNABLE_RULES: dict[str, Callable[[float], Policy]] = {
+    "threshold": rules.ThresholdPolicy,
+    "distance": rules.DistancePolicy,
+    "snr-floor": rules.SnrFloorPolicy,
+    "snr-drop": rules.SnrDropPolicy,
+    "random": rules.RandomPolicy,
+}
+_PLAIN_RULES = {"always": rules.AlwaysPolicy(), "never": rules.NeverPolicy()}
+_IMPORT_PATH = re.compile(r"([^\W\d][\w.]*):([^\W\d][\w.]*)")
+
+
+def load_policy(name: str | os.PathLike[str], scenario: ScenarioSource | None = None) -> Policy:
+    """The policy of a run folder, a policy file or a shipped agent. It runs without torch.
+
+    Rules such as ``"threshold:0.6"`` and ``"always"`` and import paths such as
+    ``"my_module:my_policy"`` load too. With ``scenario``, the fit is checked at once.
+    """
+    policy = _by_name(name) if isinstance(name, str) else _saved(Path(name))
+    if scenario is not None and isinstance(policy, BatchPolicy):
+        policy.check_fit(load_scenario(scenario))
+    return policy
+
+
+def as_policy(thing: Any) -> Policy:
+    """A callable as it is, an instance of a class, or a Stable-Baselines3 model's policy."""
+    if isinstance(thing, type):
+        thing = thing()
+    if hasattr(thing, "predict"):
+        return ModelPolicy(thing)
+    if not callable(thing):
+        raise PolicyError(f"a policy is a name, a callable or an SB3 model, not {thing!r}")
+    return thing
+
+
+def shipped_agents() -> dict[str, Path]:
+    package = importlib.util.find_spec("mmgym_agents")  # Found, and not imported.
+    files = Path(package.origin).parent.glob("shipped/*.npz") if package and package.origin else []
+    return {path.stem: path for path in sorted(files)}
+
+
+def _by_name(name: str) -> Policy:
+    rule, _, parameter = name.partition(":")
+    if name in _PLAIN_RULES:
+        return _PLAIN_RULES[name]
+    if rule in TUNABLE_RULES:
+        try:
+            value = float(parameter)
+        except ValueError:
+            raise PolicyError(f"{name}: the rule needs a number, as in {rule}:0.6") from None
+        return TUNABLE_RULES[rule](value)
+    if name in shipped_agents():
+        return _saved(shipped_agents()[name])
+    if Path(name).exists():
+        return _saved(Path(name))
+    if match := _IMPORT_PATH.fullmatch(name):
+        return _imported(*match.groups())
+    known = [*TUNABLE_RULES, *_PLAIN_RULES, "oracle", "exhaustive", *shipped_agents()]
+    raise PolicyError(f"{name} is no policy, run folder or module:callable; {suggest(name, known)}")
+
+
+def _saved(path: Path) -> Policy:
+    file = path / FILE_NAME if path.is_dir() else path
+    if not file.exists():
+        raise PolicyError(f"{file}: no such file; `mmgym train` writes one in its run folder")
+    return NetworkPolicy.load(file)
+
+
+def _imported(module: str, attribute: str) -> Policy:
+    try:
+        found = functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise PolicyError(f"cannot load {module}:{attribute}: {error}") from None
+    return as_policy(found)

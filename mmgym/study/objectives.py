@@ -1,0 +1,60 @@
+"""What a policy is judged on, and the quick trial that tuning and validation judge it by."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from mmgym.envs.world import World
+from mmgym.errors import InputError, suggest
+from mmgym.policies.oracle import Oracle
+from mmgym.study.rollouts import Player, play
+from mmgym.study.statistics import share_interval
+
+
+class Objective(StrEnum):
+    RETURN = "return"
+    """The mean return: rate less the cost of queries."""
+    BUDGET = "budget"
+    """The paper's: the mean rate, subject to Pr{U > U_max} ≤ δ."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Objective":
+        raise InputError(f"unknown objective {value!r}; {suggest(str(value), map(str, cls))}")
+
+    @property
+    def statistic(self) -> str:
+        return "return_mean" if self is Objective.RETURN else "rate_mbps_mean"
+
+    @property
+    def oracle(self) -> Oracle:
+        return Oracle() if self is Objective.RETURN else Oracle(budget=True, free_queries=True)
+
+
+class Trial(NamedTuple):
+    return_mean: float
+    rate_mbps_mean: float
+    queries_mean: float
+    over_budget_share: float
+    keeps_budget: bool
+    """With a margin for sampling error, so that it holds on fresh episodes too."""
+
+    def merit(self, objective: Objective) -> tuple[bool, float]:
+        """Higher is better. Of two that break the budget, the one with fewer queries is nearer."""
+        if objective is Objective.BUDGET and not self.keeps_budget:
+            return False, -self.queries_mean
+        return True, getattr(self, objective.statistic)
+
+
+def trial(player: Player, world: World, seed: int, episodes: int) -> Trial:
+    returns, rates_mbps, queries = np.hstack(
+        [
+            [rollout.rewards.sum(axis=0), rollout.mean_rates_mbps, rollout.queries]
+            for rollout in play(player, world, seed, episodes)
+        ]
+    )
+    task = world.scenario.task
+    over = int((queries > task.max_queries).sum())
+    keeps_budget = over == 0 or share_interval(over, episodes)[1] <= task.budget_risk
+    means = (float(values.mean()) for values in (returns, rates_mbps, queries))
+    return Trial(*means, over / episodes, keeps_budget)  # type: ignore[call-arg]

@@ -1,0 +1,73 @@
+"""Estimates with 95% intervals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from mmgym.world.path_map import Floats
+
+CONFIDENCE = 0.95
+
+
+class Estimate(NamedTuple):
+    """The interval is None where a single sample gives none."""
+
+    value: float
+    ci95: tuple[float, float] | None
+
+    @property
+    def margin(self) -> float | None:
+        """The wider half of the interval."""
+        return max(abs(end - self.value) for end in self.ci95) if self.ci95 else None
+
+    @property
+    def sign(self) -> int:
+        """1 or −1 if the whole interval is above or below zero, and else 0."""
+        return 0 if self.ci95 is None else (self.ci95[0] > 0) - (self.ci95[1] < 0)
+
+
+class Statistic(NamedTuple):
+    """A figure, and independent samples whose mean has the figure's standard error.
+
+    For a mean these are the episodes' values, and for anything else jackknife pseudo-values. Two
+    policies' statistics on the same episodes subtract sample by sample, which pairs them.
+    """
+
+    value: float
+    samples: Floats
+
+    @classmethod
+    def mean(cls, samples: Floats) -> "Statistic":
+        return cls(float(np.mean(samples, dtype=float)), samples)
+
+    @classmethod
+    def jackknife(cls, value: float, leaving_one_out: Floats) -> "Statistic":
+        groups = len(leaving_one_out)
+        return cls(value, groups * value - (groups - 1) * leaving_one_out)
+
+    def minus(self, other: "Statistic") -> "Statistic":
+        samples = np.subtract(self.samples, other.samples, dtype=float)
+        return Statistic(self.value - other.value, samples)
+
+    def over(self, other: "Statistic") -> "Statistic":
+        """The ratio, linearised by the delta method."""
+        ratio = self.value / other.value
+        return Statistic(ratio, (self.samples - ratio * other.samples) / other.value)
+
+    def estimate(self) -> Estimate:
+        """By Student's t, or for a share of episodes by Wilson's score."""
+        count = len(self.samples)
+        if self.samples.dtype == bool:
+            return Estimate(self.value, share_interval(int(self.samples.sum()), count))
+        if count < 2:
+            return Estimate(self.value, None)
+        error = float(np.std(self.samples, ddof=1, dtype=float)) / math.sqrt(count)
+        margin = float(stats.t.ppf((1 + CONFIDENCE) / 2, count - 1)) * error
+        return Estimate(self.value, (self.value - margin, self.value + margin))
+
+
+def share_interval(hits: int, count: int) -> tuple[float, float]:
+    low, high = stats.binomtest(hits, count).proportion_ci(CONFIDENCE, "wilson")
+    return float(low), float(high)

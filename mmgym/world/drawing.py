@@ -1,0 +1,48 @@
+"""A street from above, on Matplotlib axes."""
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path as Outline
+
+from mmgym.world.buildings import Block
+from mmgym.world.path_map import Floats
+
+_FILLS = {"brick": "#e3cfc4", "glass": "#cfe3ee"}
+_OTHER_FILL = "#d9d9d9"
+
+
+class Plan:
+    """Draws in metres. Turned, y runs to the right and x downwards, to suit a wide figure."""
+
+    def __init__(self, axes: Axes, view_m: Floats, margin_m: float, may_turn: bool = True) -> None:
+        self.axes = axes
+        low, high = view_m.min(axis=0) - margin_m, view_m.max(axis=0) + margin_m
+        self._turned = may_turn and (high - low)[1] > (high - low)[0]
+        (left, right), (bottom, top) = self.place(np.array([low, high])).T
+        axes.set(xlim=(left, right), ylim=(top, bottom) if self._turned else (bottom, top))
+        across, up = "yx" if self._turned else "xy"
+        axes.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", aspect="equal", autoscale_on=False)
+        axes.grid(False)
+
+    def place(self, points_m: Floats) -> Floats:
+        """(..., 2) drawing coordinates of (..., 2 or 3) points."""
+        return points_m[..., [1, 0] if self._turned else [0, 1]]
+
+    def buildings(self, block: Block) -> None:
+        outlines = []
+        for building in block.buildings:
+            rings = shapely.get_rings(shapely.geometry.polygon.orient(building.footprint))
+            parts = [Outline(self.place(np.array(ring.coords)), closed=True) for ring in rings]
+            outlines.append(Outline.make_compound_path(*parts))
+        fills = [_FILLS.get(building.material, _OTHER_FILL) for building in block.buildings]
+        shapes = PathCollection(outlines, facecolors=fills, edgecolors="#8a8a8a", linewidths=0.6)
+        self.axes.add_collection(shapes, autolim=False)
+
+    def base_station(self, position_m: Floats) -> None:
+        style = {"markersize": 13, "color": "#d62728", "markeredgecolor": "white", "zorder": 9}
+        self.axes.plot(*self.place(position_m), "*", label="base station", **style)  # type: ignore[arg-type]
+
+    def walk(self, walk_m: Floats, label: str | None = "walk") -> None:
+        self.axes.plot(*self.place(walk_m).T, ":", color="#222222", linewidth=1.1, label=label)
