@@ -9,7 +9,7 @@ from mmgym.envs import walker as dynamics
 from mmgym.envs.tables import Tables
 from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline, kernel
-from mmgym.jit.functions import HALF_TURN
+from mmgym.jit.functions import HALF_TURN, log1p
 from mmgym.jit.lanes import WIDTH
 from mmgym.radio import link
 from mmgym.radio.arrays import array_factor
@@ -36,7 +36,7 @@ def fill_rate_table(
         fetched[i] = dynamics.look_up(tables, walker)
         for j in range(i + 1):
             _, faded = dynamics.sound(tables, walker, fetched[j])
-            rates_bps[i, j] = dynamics.rate_bps(tables, lanes.largest(faded))
+            rates_bps[i, j] = dynamics.rate_bps(tables, lanes.largest(log1p(faded)))
     return steps
 
 
@@ -53,18 +53,25 @@ def search_codebooks(
         sides = tables.antennas[walkers[k].antennas].sides
         for word in range(sides[2] * sides[3]):
             lanes.store(scratch, word * WIDTH, _codeword_factor(channel, sides, 2, word))
-        best = np.float32(0)
+        amplitude, best = lanes.load(channel.amplitude, 0), np.float32(0)
         for base_word in range(sides[0] * sides[1]):
-            sent = channel.amplitude * _codeword_factor(channel, sides, 0, base_word)
+            sent = amplitude * _codeword_factor(channel, sides, 0, base_word)
+            re, im = (
+                sent * lanes.load(channel.fading_re, 0),
+                sent * lanes.load(channel.fading_im, 0),
+            )
             for word in range(sides[2] * sides[3]):
-                best = max(
-                    best, link.faded_power(channel, sent * lanes.load(scratch, word * WIDTH))
-                )
-        out[k] = dynamics.rate_bps(tables, best)
+                factor = lanes.load(scratch, word * WIDTH)
+                best = max(best, lanes.total(re * factor) ** 2 + lanes.total(im * factor) ** 2)
+        out[k] = dynamics.rate_bps(tables, lanes.lane(log1p(lanes.floats(best)), 0))
 
 
 @inline
 def _codeword_factor(channel: link.Channel, sides: NDArray[np.int32], axis: int, word: int) -> Any:
     column, row = divmod(word, sides[axis + 1])
     u, v = column * HALF_TURN // sides[axis], row * HALF_TURN // sides[axis + 1]
-    return array_factor(channel.directions, axis, u & -2, v & -2, sides)
+    paths_u, paths_v = (
+        lanes.load(channel.directions[axis], 0),
+        lanes.load(channel.directions[axis + 1], 0),
+    )
+    return array_factor(paths_u - (u & -2), paths_v - (v & -2), sides[axis], sides[axis + 1])

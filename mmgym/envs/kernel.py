@@ -10,8 +10,10 @@ from mmgym.envs import walker as dynamics
 from mmgym.envs.observation import Observations, observe
 from mmgym.envs.tables import Tables
 from mmgym.jit import lanes
+from mmgym.jit.bit_sets import members
 from mmgym.jit.decorators import Record, inline, kernel
-from mmgym.jit.functions import log
+from mmgym.jit.functions import log, log1p
+from mmgym.jit.lanes import WIDTH
 
 KEEP, QUERY, RESTART, SKIP = range(4)
 """What a walker is told. One that has ended takes KEEP and QUERY to mean RESTART."""
@@ -35,25 +37,47 @@ def step(
     first: int,
     end: int,
 ) -> None:
-    """Carry out the orders of the walkers from ``first`` up to ``end``."""
-    for k in range(first, end):
-        walker, order = walkers[k], orders[k]
-        if order == SKIP:
-            continue
-        if order == RESTART or walker.ended:
-            dynamics.begin(tables, walker, crowds[k])
-            walker.snr = walker.distance = 0
-            queried = False
-        else:
-            queried = order == QUERY and _may_query(tables, walker)
-            if queried:
-                dynamics.query(tables, walker)
-                walker.queries += 1
-            walker.ended = walker.step == tables.routes[walker.route].steps
-        _report(tables, walker, queried, outputs, k)
-        if not walker.ended:
-            dynamics.advance(tables, walker, crowds[k])
-        observe(tables, walker, outputs[0][k])
+    """Carry out the orders of the walkers from ``first`` up to ``end``.
+
+    Each stage runs over a small tile of walkers before the next begins. A stage is one long chain
+    of dependent operations, and this way the processor overlaps those of neighbouring walkers.
+    """
+    for start in range(first, end, WIDTH):
+        active = moving = querying = 0
+        for bit in range(min(WIDTH, end - start)):
+            walker, order = walkers[start + bit], orders[start + bit]
+            if order == SKIP:
+                continue
+            if order == RESTART or walker.ended:
+                dynamics.begin(tables, walker, crowds[start + bit])
+                walker.snr = walker.distance = 0
+            else:
+                dynamics.foresee(tables, walker)
+                querying |= ((order == QUERY) & _may_query(tables, walker)) << bit
+                walker.ended = walker.step == tables.routes[walker.route].steps
+            active, moving = active | 1 << bit, moving | (not walker.ended) << bit
+
+        for k in members(querying, start):
+            dynamics.fetch(tables, walkers[k])
+        for k in members(querying, start):
+            dynamics.adopt(tables, walkers[k])
+            walkers[k].queries += 1
+        _report(tables, walkers, start, active, querying, outputs)
+        for k in members(moving, start):
+            dynamics.move_on(tables, walkers[k])
+        for k in members(moving, start):
+            dynamics.draw_errors(tables, walkers[k])
+        for k in members(moving, start):
+            dynamics.block(tables, walkers[k], crowds[k])
+        for k in members(active, start):
+            dynamics.read_pilots(tables, walkers[k])
+        distances = lanes.floats(0)
+        for k in members(active, start):
+            dynamics.compare_pilots(tables, walkers[k])
+            distances = lanes.where(lanes.indices() == k - start, walkers[k].distance, distances)
+        distances = lanes.settled(log1p(distances))
+        for k in members(active, start):
+            observe(tables, walkers[k], lanes.lane(distances, k - start), outputs[0][k])
 
 
 @inline
@@ -63,12 +87,22 @@ def _may_query(tables: Tables, walker: Record) -> bool:
 
 
 @inline
-def _report(tables: Tables, walker: Record, queried: bool, outputs: Outputs, k: int) -> None:
+def _report(
+    tables: Tables, walkers: NDArray[Any], start: int, active: int, queried: int, outputs: Outputs
+) -> None:
+    """Write what the tile's walkers have earned. Here each lane is a walker."""
+    snr = lanes.floats(0)
+    for bit in members(active, 0):
+        snr = lanes.where(lanes.indices() == bit, walkers[start + bit].snr, snr)
+    log1p_snr = lanes.settled(log1p(snr))
+    snr_db = lanes.settled(log(lanes.maximum(snr, LEAST_SNR)) * (10 / math.log(10)))
     _, numbers, counts, flags = outputs
-    stop, rate_bps = tables.stops[walker.stop], dynamics.rate_bps(tables, walker.snr)
-    nepers = lanes.lane(log(lanes.maximum(walker.snr, LEAST_SNR)), 0)
-    numbers[REWARD, k] = rate_bps * 1e-9 - walker.query_cost * queried
-    numbers[RATE_BPS, k], numbers[SNR_DB, k] = rate_bps, nepers * (10 / math.log(10))
-    numbers[DISTANCE, k], numbers[X_M, k], numbers[Y_M, k] = walker.distance, stop.x_m, stop.y_m
-    counts[QUERIES, k], counts[POINT, k] = walker.queries, walker.step
-    flags[QUERIED, k], flags[TERMINATED, k] = queried, walker.ended
+    for bit in members(active, 0):
+        k, paid = np.uint32(start + bit), queried >> bit & 1
+        walker, rate_bps = walkers[k], dynamics.rate_bps(tables, lanes.lane(log1p_snr, bit))
+        stop = tables.stops[walker.stop]
+        numbers[REWARD, k] = rate_bps * 1e-9 - walker.query_cost * paid
+        numbers[RATE_BPS, k], numbers[SNR_DB, k] = rate_bps, lanes.lane(snr_db, bit)
+        numbers[DISTANCE, k], numbers[X_M, k], numbers[Y_M, k] = walker.distance, stop.x_m, stop.y_m
+        counts[QUERIES, k], counts[POINT, k] = walker.queries, walker.step
+        flags[QUERIED, k], flags[TERMINATED, k] = paid, walker.ended

@@ -12,8 +12,8 @@ from mmgym.envs import walker as dynamics
 from mmgym.envs.tables import Tables
 from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline
-from mmgym.jit.functions import log, log1p
-from mmgym.jit.lanes import Lanes
+from mmgym.jit.functions import log
+from mmgym.jit.lanes import QUAD, Lanes
 from mmgym.radio.skeletons import DIRECTION_U, DIRECTION_V
 
 Observations = NDArray[np.float32]
@@ -69,7 +69,7 @@ _UNITS_PER_NEPER = 20 / math.log(10) / PER_BEAM[0].unit
 
 
 def entries(skeleton_size: int) -> tuple[Entry, ...]:
-    beams = [e._replace(name=f"{e.name}_{k}") for e in PER_BEAM for k in range(skeleton_size)]
+    beams = [e._replace(name=f"{e.name}_{k}") for k in range(skeleton_size) for e in PER_BEAM]
     return (*SCALARS, *beams)
 
 
@@ -94,46 +94,49 @@ def quantity(observations: Observations, name: str) -> Observations:
 
 
 @inline
-def observe(tables: Tables, walker: Record, out: Observations) -> None:
-    """Sound the held skeleton, and write what the base station then knows."""
-    pilots = _level(dynamics.measure(tables, walker))
-    expected = _level(lanes.load(walker.reference, 0))
+def observe(tables: Tables, walker: Record, log1p_distance: float, out: Observations) -> None:
+    """Write what the base station knows."""
+    best = _observe_beams(tables, walker, out[_SCALARS:])
     rules, sizes = tables.rules[0], tables.antennas[walker.antennas].log2_sides
     now, last, queried = walker.estimate_m, walker.last_estimate_m, walker.query_estimate_m
-    size = tables.skeletons.beams.shape[1]
-    used, f4 = lanes.indices() < size, np.float32
-    scalars = (
-        log1p(walker.distance),
-        lanes.largest(lanes.where(used, pilots, -np.inf)) * f4(20),
-        lanes.largest(lanes.where(used, expected, -np.inf)) * f4(20),
-        now[0],
-        now[1],
-        now[0] - last[0],
-        now[1] - last[1],
-        now[0] - queried[0],
-        now[1] - queried[1],
-        f4(walker.age),
-        f4(walker.queries),
-        f4(min(rules.max_queries - walker.queries, _MOST_STEPS)),
-        walker.location_error_m,
-        f4(walker.query_cost),
-        rules.step_m,
-        sizes[0],
-        sizes[1],
-        sizes[2],
-        sizes[3],
-    )
-    for index in range(_SCALARS):
-        out[index] = scalars[index] * _PER_UNIT[index]
-    u, v = (
-        dynamics.stored(tables, walker, DIRECTION_U),
-        dynamics.stored(tables, walker, DIRECTION_V),
-    )
-    for row, values in enumerate((pilots, expected, u, v)):
-        lanes.store_where(out, _SCALARS + row * size, values, used)
+    left, f4 = min(rules.max_queries - walker.queries, _MOST_STEPS), np.float32
+    out[0], out[1], out[2] = log1p_distance, lanes.lane(best, 0), lanes.lane(best, QUAD)
+    at = _put(out, 3, (now[0], now[1]))
+    at = _put(out, at, (now[0] - last[0], now[1] - last[1]))
+    at = _put(out, at, (now[0] - queried[0], now[1] - queried[1]))
+    at = _put(out, at, (f4(walker.age), f4(walker.queries), f4(left)))
+    at = _put(out, at, (walker.location_error_m, f4(walker.query_cost), rules.step_m))
+    _put(out, at, (sizes[0], sizes[1], sizes[2], sizes[3]))
 
 
 @inline
-def _level(amplitudes: Lanes) -> Lanes:
-    """Decibels over the noise floor, in the entry's unit. A beam that is not held reads 0."""
-    return log(lanes.where(amplitudes > 0, amplitudes, 1)) * _UNITS_PER_NEPER
+def _put(out: Observations, at: int, quantities: tuple[float, ...]) -> int:
+    for index in range(len(quantities)):
+        out[at + index] = quantities[index] * _PER_UNIT[at + index]
+    return at + len(quantities)
+
+
+@inline
+def _observe_beams(tables: Tables, walker: Record, out: Observations) -> Lanes:
+    """Four beams at a time, with a quad for each of ``PER_BEAM``. Returns each quad's highest.
+
+    A beam that is not held reads 0 throughout.
+    """
+    stored, quad = tables.skeletons.stored[walker.skeleton], lanes.indices() >> 2
+    size, best = dynamics.skeleton_size(tables), lanes.floats(-np.inf)
+    for beam in range(0, size, QUAD):
+        pilots, expected = (
+            lanes.load_quad(walker.pilots, beam),
+            lanes.load_quad(walker.reference, beam),
+        )
+        amplitudes = lanes.where(quad == 0, pilots, expected)
+        levels = log(lanes.where(amplitudes > 0, amplitudes, 1)) * _UNITS_PER_NEPER
+        u, v = (
+            lanes.load_quad(stored[DIRECTION_U], beam),
+            lanes.load_quad(stored[DIRECTION_V], beam),
+        )
+        values = lanes.where(quad < 2, levels, lanes.where(quad == 2, u, v))
+        lanes.store_where(out, beam * QUAD, lanes.transpose(values), quad < size - beam)
+        best = lanes.maximum(best, lanes.where(amplitudes > 0, levels, -np.inf))
+    best = lanes.maximum(best, lanes.swap_neighbours(best))
+    return lanes.maximum(best, lanes.swap_pairs(best))

@@ -41,9 +41,10 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
     | `query_cost` | the cost of a query | 0.2 |
     | `step_length` | the grid's spacing | 3 m |
     | `log2_base_columns`, ..., `log2_user_rows` | the arrays' sizes | 3 |
-    | `pilot_0`, ... | the level measured on each held beam pair | 20 dB |
-    | `expected_0`, ... | the level that H_0 has on it | 20 dB |
-    | `beam_u_0`, ..., `beam_v_0`, ... | its departure's sinθ·sinφ and cosθ | 1 |
+    | `pilot_0` | the level measured on the first held beam pair | 20 dB |
+    | `expected_0` | the level that H_0 has on it | 20 dB |
+    | `beam_u_0`, `beam_v_0` | its departure's sinθ·sinφ and cosθ | 1 |
+    | `pilot_1`, ... | those four for each further pair | |
 
     ## Reward
     The rate in Gbps, earned with the skeleton held after the action, less the cost of a query.

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym.envs.engine import Engine
+from mmgym.envs.walker import FADING
 from mmgym.jit.lanes import WIDTH
 from mmgym.radio.blockage import ABSENT_M
 from mmgym.world.geometry import rotation
@@ -64,7 +65,7 @@ def snapshot(engine: Engine, k: int) -> Snapshot:
         held_point=int(world.tables.points[walker["skeleton"] - antennas["first_skeleton"]]),
         sides=tuple(antennas["sides"].tolist()),
         obstacles=obstacles,
-        fading=walker["fading_re"].astype(float) + 1j * walker["fading_im"],
+        fading=(walker["normal_re"] + 1j * walker["normal_im"].astype(float))[FADING:][:WIDTH],
         pilot_error_db=20 * np.log10(walker["pilot_error"].astype(float)),
         distance=float(walker["distance"]),
     )

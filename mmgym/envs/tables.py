@@ -16,7 +16,7 @@ from mmgym.errors import ScenarioError
 from mmgym.jit.lanes import WIDTH
 from mmgym.jit.records import aligned_join, record
 from mmgym.radio import arrays
-from mmgym.radio.blockage import STRIP
+from mmgym.radio.blockage import strip_table
 from mmgym.radio.legs import LEGS, find_low_legs
 from mmgym.radio.skeletons import Skeletons, build_skeletons, sort_into_buckets
 from mmgym.scenario.settings import Scenario, array_choices, span
@@ -32,7 +32,6 @@ _STORED_ANGLE_DECIMALS = 1
 STOP = record(
     directions=("i4", (4, WIDTH)),
     amplitude=("f4", WIDTH),
-    reach_m=("f4", (len(KINDS), 4)),
     first_legs="u4",
     end_legs="u4",
     forward_m="f4",
@@ -40,6 +39,7 @@ STOP = record(
     x_m="f8",
     y_m="f8",
     bucket="u4",
+    paths="u4",
 )
 """A point of a walk, with a path in each lane. ``amplitude`` is between single elements."""
 
@@ -85,7 +85,7 @@ class Tables(NamedTuple):
     phases: arrays.Phases
     """(stops, 16) propagation phases, which stand in for fading when there is none."""
     legs: NDArray[Any]
-    strips: NDArray[Any]
+    strips: NDArray[np.float32]
     buckets: NDArray[Any]
     points: Indices
     """The map point in each slot of the buckets."""
@@ -136,7 +136,7 @@ class _Builder:
         antennas["scale"] = self._sides.prod(axis=1) ** -0.5
         antennas["first_skeleton"] = np.arange(len(antennas)) * self._rows["points"]
         columns = zip(*itertools.chain(*self._skeletons), strict=True)
-        empty = {"legs": [np.zeros(0, LEGS)], "strips": [np.zeros(0, STRIP)]}
+        empty = {"legs": [np.zeros(0, LEGS)], "strips": [strip_table(np.zeros((0, 3)))]}
         return Tables(
             rules=_rules(self._scenario),
             antennas=antennas,
@@ -165,9 +165,9 @@ class _Builder:
         range_m = np.linalg.norm(relative_m, axis=1).max()
         limits.check(range_m, limits.RANGE_M, "metres from the base station to the walk")
         stops = np.zeros(len(walk), STOP)
-        stops["directions"] = arrays.path_phases(
-            arrays.cosines(street.path_map, paths, azimuths_deg)
-        )
+        directions = arrays.cosines(street.path_map, paths, azimuths_deg)
+        stops["directions"] = arrays.by_axis(arrays.path_phases(directions), WIDTH)
+        stops["paths"] = (paths >= 0).sum(axis=1)
         stops["amplitude"] = np.sqrt(self._snr(street, paths))
         stops["forward_m"], stops["left_m"] = relative_m.T
         stops["x_m"], stops["y_m"] = street.path_map.points_m[walk, :2].T
@@ -180,11 +180,11 @@ class _Builder:
         limits.check(count, limits.OBSTACLES, "obstacles (see obstacles.density_per_m2)")
         route["obstacles_per_kind"] = count / len(KINDS)
         route["crowds"] = math.ceil(count / len(KINDS) / WIDTH)
-        starts = [self._append("strips", _strips(strips_m)) for strips_m in room.strips_m]
+        starts = [self._append("strips", strip_table(strips_m)) for strips_m in room.strips_m]
         route["first_strip"] = [*starts, self._rows["strips"]]
         legs = find_low_legs(street.path_map, paths, street.base_station_m, room.frame_deg)
         stops["end_legs"] = self._append("legs", legs.rows) + legs.counts.cumsum()
-        stops["first_legs"], stops["reach_m"] = stops["end_legs"] - legs.counts, legs.reach_m
+        stops["first_legs"] = stops["end_legs"] - legs.counts
 
     def _snr(self, street: Street, paths: Indices) -> Floats:
         """Each path's mean SNR between single elements, and 0 where there is no path."""
@@ -209,13 +209,6 @@ class _Builder:
 def _propagation_phases(street: Street, paths: Indices) -> arrays.Phases:
     turns = -street.path_map.length_m[paths] * street.frequency_ghz * 1e9 / SPEED_OF_LIGHT_M_S
     return (turns % 1 * 2**32).astype(np.int64).astype(np.int32)
-
-
-def _strips(strips_m: Floats) -> NDArray[Any]:
-    strips = np.zeros(len(strips_m), STRIP)
-    strips["x_m"], strips["y_m"], strips["length_m"] = strips_m.T
-    strips["before"] = (strips_m[:, 2].cumsum() - strips_m[:, 2]) / strips_m[:, 2].sum()
-    return strips
 
 
 def _rules(scenario: Scenario) -> NDArray[Any]:

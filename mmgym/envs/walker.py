@@ -13,18 +13,19 @@ from mmgym.envs.tables import Tables
 from mmgym.jit import chance, lanes
 from mmgym.jit.chance import Key
 from mmgym.jit.decorators import Record, inline, routine
-from mmgym.jit.functions import cos_sin, exp2, log1p
-from mmgym.jit.lanes import WIDTH, Lanes
+from mmgym.jit.functions import cos_sin, exp2
+from mmgym.jit.lanes import QUAD, WIDTH, Lanes
 from mmgym.jit.records import record
 from mmgym.radio import blockage, link, skeletons
 
 _LANES, _XY = ("f4", WIDTH), ("f4", 2)
 WALKER = record(
     amplitude=_LANES,
-    fading_re=_LANES,
-    fading_im=_LANES,
     pilot_error=_LANES,
+    pilots=_LANES,
     reference=_LANES,
+    normal_re=("f4", 2 * WIDTH),
+    normal_im=("f4", 2 * WIDTH),
     key="u8",
     query_cost="f8",
     route="u4",
@@ -46,7 +47,14 @@ WALKER = record(
     seed="u8",
     episodes="i8",
 )
-"""``reference`` holds the pilot amplitudes of H_0. ``drift`` is the Gaussian behind the error."""
+"""``pilots`` and ``reference`` are the amplitudes of H_i and H_0. ``drift`` is the Gaussian behind the error."""
+
+FADING = QUAD
+"""Where the 16 paths' fading starts among a point's 32 draws from CN(0, 1).
+
+The first four draws are for the first four pilots and the location error, and the last twelve for
+further pilots. In that order, most points need only the first sixteen to be drawn at all.
+"""
 
 _ROUTE, _ANTENNAS, _RADIUS, _COST, _OBSTACLES, _STEPS = range(6)
 _OCTAVES_PER_DB = math.log2(10) / 20
@@ -65,10 +73,11 @@ def begin(tables: Tables, walker: Record, crowds: NDArray[Any]) -> None:
     walker.location_error_m = _between(radii_m[0], radii_m[1], key, _RADIUS)
     walker.query_cost = _between(costs[0], costs[1], key, _COST)
     route, obstacles_key = tables.routes[walker.route], chance.branch(key, _OBSTACLES)
-    blockage.place(crowds, tables.strips, route, rules.moving_share, rules.step_s, obstacles_key)
+    blockage.place(crowds, tables.strips, route, rules, obstacles_key)
     walker.step, walker.queries, walker.ended = -1, 0, False
     advance(tables, walker, crowds)
-    query(tables, walker)
+    fetch(tables, walker)
+    adopt(tables, walker)
 
 
 @inline
@@ -79,29 +88,49 @@ def _between(low: float, high: float, key: Key, index: int) -> float:
 @inline
 def advance(tables: Tables, walker: Record, crowds: NDArray[Any]) -> None:
     """Move to the next point, and draw its channel, pilot errors and position estimate."""
-    rules, route = tables.rules[0], tables.routes[walker.route]
+    move_on(tables, walker)
+    draw_errors(tables, walker)
+    block(tables, walker, crowds)
+
+
+@inline
+def move_on(tables: Tables, walker: Record) -> None:
     walker.step += 1
     walker.age += 1
-    walker.stop = route.first_stop + walker.step
+    walker.stop = tables.routes[walker.route].first_stop + walker.step
     stop = tables.stops[walker.stop]
-
-    if rules.rayleigh:
-        re, im = chance.complex_normals(chance.branch(walker.key, _STEPS + 2 * walker.step))
-    else:
+    lanes.prefetch(tables.legs, stop.first_legs)
+    few = stop.paths <= WIDTH - FADING and skeleton_size(tables) <= FADING
+    for half in range(1 if few else 2):
+        re, im = chance.complex_normals(chance.branch(walker.key, _STEPS + 2 * walker.step + half))
+        lanes.store(walker.normal_re, half * WIDTH, re)
+        lanes.store(walker.normal_im, half * WIDTH, im)
+    if not tables.rules[0].rayleigh:
         re, im = cos_sin(lanes.load(tables.phases[walker.stop], 0))
-    lanes.store(walker.fading_re, 0, re)
-    lanes.store(walker.fading_im, 0, im)
+        lanes.store(walker.normal_re, FADING, re)
+        lanes.store(walker.normal_im, FADING, im)
 
-    re, im = chance.complex_normals(chance.branch(walker.key, _STEPS + 2 * walker.step + 1))
-    error_octaves = re * (math.sqrt(2) * _OCTAVES_PER_DB * rules.pilot_error_db)
-    lanes.store(walker.pilot_error, 0, exp2(error_octaves))
-    _locate(walker, stop, rules.error_memory, lanes.lane(im, 0), lanes.lane(im, 1))
 
-    if rules.moving_share:
+@inline
+def draw_errors(tables: Tables, walker: Record) -> None:
+    rules, draws = tables.rules[0], walker.normal_re
+    normal = lanes.where(lanes.indices() < FADING, lanes.load(draws, 0), lanes.load(draws, WIDTH))
+    octaves = normal * (np.float32(math.sqrt(2) * _OCTAVES_PER_DB) * rules.pilot_error_db)
+    lanes.store(walker.pilot_error, 0, exp2(octaves))
+    x, y = walker.normal_im[0], walker.normal_im[1]
+    _locate(walker, tables.stops[walker.stop], rules.error_memory, x, y)
+
+
+@inline
+def block(tables: Tables, walker: Record, crowds: NDArray[Any]) -> None:
+    route, stop = tables.routes[walker.route], tables.stops[walker.stop]
+    if tables.rules[0].moving_share:
         blockage.move(crowds, route, walker.step)
-    through = exp2(blockage.loss_db(crowds, route, stop, tables.legs) * -_OCTAVES_PER_DB)
-    scale = tables.antennas[walker.antennas].scale
-    lanes.store(walker.amplitude, 0, lanes.load(stop.amplitude, 0) * scale * through)
+    loss_db = lanes.floats(0)
+    for row in range(stop.first_legs, stop.end_legs):
+        loss_db += blockage.loss_db(crowds, route, tables.legs[row])
+    through = exp2(loss_db * -_OCTAVES_PER_DB) * tables.antennas[walker.antennas].scale
+    lanes.store(walker.amplitude, 0, lanes.load(stop.amplitude, 0) * through)
 
 
 @inline
@@ -128,6 +157,21 @@ def _locate(walker: Record, stop: Record, memory: float, x: float, y: float) -> 
 
 
 @inline
+def foresee(tables: Tables, walker: Record) -> None:
+    """Start reading what the coming step needs. A pool of streets does not fit in the cache."""
+    lanes.prefetch(tables.stops, walker.stop + 1)
+    lanes.prefetch(tables.buckets, tables.stops[walker.stop].bucket)
+    foresee_skeleton(tables, walker)
+
+
+@inline
+def foresee_skeleton(tables: Tables, walker: Record) -> None:
+    lanes.prefetch(tables.skeletons.beams[walker.skeleton], 0)
+    lanes.prefetch(tables.skeletons.stored[walker.skeleton], 0)
+    lanes.prefetch(tables.skeletons.gram[walker.skeleton], 0)
+
+
+@inline
 def look_up(tables: Tables, walker: Record) -> int:
     """The skeleton that a query would return here."""
     route, start = tables.routes[walker.route], tables.stops[walker.stop].bucket
@@ -137,38 +181,44 @@ def look_up(tables: Tables, walker: Record) -> int:
 
 
 @inline
-def query(tables: Tables, walker: Record) -> None:
-    """Replace the held skeleton, and H_0 with it."""
+def fetch(tables: Tables, walker: Record) -> None:
+    """The first half of a query: replace the held skeleton."""
     walker.skeleton, walker.age = look_up(tables, walker), 0
+    foresee_skeleton(tables, walker)
     walker.query_estimate_m[0] = walker.estimate_m[0]
     walker.query_estimate_m[1] = walker.estimate_m[1]
-    reference = stored(tables, walker, skeletons.EXPECTED)
-    pilots = _read_pilots(tables, walker, reference > 0)
-    if tables.rules[0].measured_reference:
-        reference = pilots
+
+
+@inline
+def adopt(tables: Tables, walker: Record) -> None:
+    """The second half: sound the new skeleton here, and make it H_0."""
+    expected = tables.skeletons.stored[walker.skeleton, skeletons.EXPECTED]
+    reference = lanes.load_where(expected, 0, lanes.indices() < len(expected))
     lanes.store(walker.reference, 0, reference)
+    read_pilots(tables, walker)
+    if tables.rules[0].measured_reference:
+        reference = lanes.load(walker.pilots, 0)
+        lanes.store(walker.reference, 0, reference)
     walker.reference_norm = link.frobenius_norm(reference, tables.skeletons.gram[walker.skeleton])
 
 
 @inline
-def measure(tables: Tables, walker: Record) -> Lanes:
-    """Send pilots along the held skeleton, set d, and return their amplitudes."""
-    reference = lanes.load(walker.reference, 0)
-    pilots = _read_pilots(tables, walker, reference > 0)
-    distance = link.frobenius_norm(pilots - reference, tables.skeletons.gram[walker.skeleton])
-    if tables.rules[0].normalize:
-        distance /= max(walker.reference_norm, np.float32(1e-6))
-    walker.distance = distance
-    return pilots
-
-
-@inline
-def _read_pilots(tables: Tables, walker: Record, held: Lanes) -> Lanes:
-    """The amplitude read on each held beam pair. Also notes the best pair's SNR."""
+def read_pilots(tables: Tables, walker: Record) -> None:
+    """Read the amplitude on each held beam pair, and note the best pair's SNR."""
     averaged, faded = sound(tables, walker, walker.skeleton)
     walker.snr = lanes.largest(faded)
     power = faded if tables.rules[0].instantaneous else averaged
-    return lanes.where(held, lanes.sqrt(power + 1) * lanes.load(walker.pilot_error, 0), 0)
+    pilots = lanes.sqrt(power + 1) * lanes.load(walker.pilot_error, 0)
+    lanes.store(walker.pilots, 0, lanes.where(lanes.load(walker.reference, 0) > 0, pilots, 0))
+
+
+@inline
+def compare_pilots(tables: Tables, walker: Record) -> None:
+    """d = ‖H_i − H_0‖, over ‖H_0‖ if it is normalised."""
+    change = lanes.load(walker.pilots, 0) - lanes.load(walker.reference, 0)
+    walker.distance = link.frobenius_norm(change, tables.skeletons.gram[walker.skeleton])
+    if tables.rules[0].normalize:
+        walker.distance /= max(walker.reference_norm, np.float32(1e-6))
 
 
 @inline
@@ -179,21 +229,16 @@ def sound(tables: Tables, walker: Record, skeleton: int) -> tuple[Lanes, Lanes]:
 
 @inline
 def channel(tables: Tables, walker: Record) -> link.Channel:
-    return link.Channel(
-        tables.stops[walker.stop].directions,
-        lanes.load(walker.amplitude, 0),
-        lanes.load(walker.fading_re, 0),
-        lanes.load(walker.fading_im, 0),
-    )
+    stop, re, im = tables.stops[walker.stop], walker.normal_re, walker.normal_im
+    return link.Channel(stop.paths, stop.directions, walker.amplitude, re[FADING:], im[FADING:])
 
 
 @inline
-def stored(tables: Tables, walker: Record, row: int) -> Lanes:
-    """One row of what the database stores for the held skeleton."""
-    values = tables.skeletons.stored[walker.skeleton, row]
-    return lanes.load_where(values, 0, lanes.indices() < len(values))
+def skeleton_size(tables: Tables) -> int:
+    return tables.skeletons.gram.shape[1]
 
 
 @inline
-def rate_bps(tables: Tables, snr: float) -> float:
-    return tables.rules[0].bandwidth_hz / math.log(2) * log1p(snr)
+def rate_bps(tables: Tables, log1p_snr: float) -> float:
+    """R = B log2(1 + SNR). Callers take the logarithm, as they have many SNRs at once."""
+    return tables.rules[0].bandwidth_hz * (1 / math.log(2)) * log1p_snr

@@ -18,28 +18,42 @@ _MANTISSA_BITS = 23
 
 
 @inline
-def unsigned_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
-    """The sine of int32 angles up to its sign, and the flips that ``flipped`` needs to mend it.
+def unsigned_sin(angle: Lanes) -> Lanes:
+    """The sine of int32 angles, up to its sign. The true sine has the sign of the angle.
 
-    Flips combine by ``^``, so a product of sines is mended once. The sine keeps its relative
-    accuracy next to its zeros, which is where an array's nulls and its main lobe lie.
+    It keeps its relative accuracy next to its zeros, where an array's nulls and main lobe lie.
     """
     x = lanes.to_float(angle << 1) * 2.0**-32
     y = x * x
     series = 3.14159264 + y * (-5.16771008 + y * (2.55007739 + y * (-0.59829041 + y * 0.07765591)))
-    return x * series, angle + HALF_TURN // 2
+    return x * series
 
 
 @inline
-def flipped(values: Lanes, flips: Lanes) -> Lanes:
-    return lanes.from_bits(lanes.to_bits(values) ^ (flips & _SIGN_BIT))
+def with_sign(values: Lanes, signs: Lanes) -> Lanes:
+    """The size of ``values`` with the sign of the integers ``signs``, which multiply by ``^``."""
+    return lanes.from_bits(lanes.to_bits(values) & ~_SIGN_BIT | signs & _SIGN_BIT)
 
 
 @inline
 def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
-    cos, cos_flips = unsigned_sin(angle + HALF_TURN // 2)
-    sin, sin_flips = unsigned_sin(angle)
-    return flipped(cos, cos_flips), flipped(sin, sin_flips)
+    ahead = angle + HALF_TURN // 2
+    return with_sign(unsigned_sin(ahead), ahead), with_sign(unsigned_sin(angle), angle)
+
+
+@inline
+def quad_totals(values: Lanes) -> Lanes:
+    """In each lane, the sum of its quad."""
+    values += lanes.swap_neighbours(values)
+    return values + lanes.swap_pairs(values)
+
+
+@inline
+def running_totals(values: Lanes) -> Lanes:
+    values += lanes.up_1(values)
+    values += lanes.up_2(values)
+    values += lanes.up_4(values)
+    return values + lanes.up_8(values)
 
 
 @inline
@@ -56,11 +70,10 @@ def log(values: Lanes) -> Lanes:
 
 
 @inline
-def log1p(value: float) -> float:
-    """ln(1 + value) of one float32, accurate for small values too."""
-    x = lanes.floats(value)
-    rounded = x + 1
-    return lanes.lane(log(rounded) + (x - (rounded - 1)) / rounded, 0)
+def log1p(values: Lanes) -> Lanes:
+    """ln(1 + values), accurate for small values too."""
+    rounded = values + 1
+    return log(rounded) + (values - (rounded - 1)) / rounded
 
 
 @inline

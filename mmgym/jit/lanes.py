@@ -16,6 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
+QUAD = 4
+"""Lanes can also be seen as four quads of four, to hold a 4 × 4 table."""
 
 Lanes: TypeAlias = Any
 """Sixteen float32, int32 or boolean values."""
@@ -165,6 +167,8 @@ def _reduction(name: str, *start: Any) -> Any:
 
 minimum, maximum = _pick("<"), _pick(">")
 sqrt, absolute, floor = _elementwise("sqrt"), _elementwise("fabs"), _elementwise("floor")
+settled = _elementwise("arithmetic.fence")
+"""The same values. Without this, LLVM moves their computation into a loop that reads the lanes."""
 total, largest = _reduction("fadd", ir.FloatType()(-0.0)), _reduction("fmax")
 smallest = _reduction("fmin")
 to_float, to_int = _cast(INTS, FLOATS, "sitofp"), _cast(FLOATS, INTS, "fptosi")
@@ -176,6 +180,44 @@ set_lanes = _unary(
 )
 """An integer whose bit k is lane k of a mask."""
 lowest_bit = _unary(types.int64, types.int64, lambda b, x: b.cttz(x, cgutils.true_bit))
+
+
+def _shuffle(source: Callable[[int], int]) -> Any:
+    order = ir.Constant(INTS.vector, [source(index) for index in range(WIDTH)])
+
+    @intrinsic
+    def shuffle(_context: Any, values: Any) -> Any:
+        return _operation(values, [(values, values)], lambda b, x: b.shuffle_vector(x, x, order))
+
+    return shuffle
+
+
+transpose = _shuffle(lambda index: index % QUAD * QUAD + index // QUAD)
+"""Lane k of quad q changes places with lane q of quad k."""
+swap_neighbours, swap_pairs = _shuffle(lambda index: index ^ 1), _shuffle(lambda index: index ^ 2)
+
+
+def _shift(by: int) -> Any:
+    order = INTS.vector([index - by if index >= by else WIDTH for index in range(WIDTH)])
+    return _unary(FLOATS, FLOATS, lambda b, x: b.shuffle_vector(x, FLOATS.vector(None), order))
+
+
+up_1, up_2, up_4, up_8 = map(_shift, (1, 2, 4, 8))
+"""Values moved up by so many lanes, with zeros below."""
+
+
+@intrinsic
+def permute(_context: Any, values: Any, index: Any) -> Any:
+    """``values[index]`` for lanes of indices from 0 to 15."""
+
+    def emit(builder: Any, source: Any, at: Any) -> Any:
+        result = values.vector(None)
+        for k in map(_INT, range(WIDTH)):
+            value = builder.extract_element(source, builder.extract_element(at, k))
+            result = builder.insert_element(result, value, k)
+        return result
+
+    return _operation(values, [(values, values), (index, INTS)], emit)
 
 
 @intrinsic
@@ -209,6 +251,36 @@ def load(_context: Any, array: Any, start: Any) -> Any:
         [(array, array), (start, types.intp)],
         lambda b, data, at: b.load(_address(b, data, at, kind), align=4, typ=kind.vector),
     )
+
+
+@intrinsic
+def load_quad(_context: Any, array: Any, start: Any) -> Any:
+    """``array[start : start + 4]`` in each of the four quads, unchecked."""
+    kind = _LanesType(array.dtype)
+    quad = ir.VectorType(kind.vector.element, QUAD)
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        address = builder.bitcast(builder.gep(data, [at]), quad.as_pointer())
+        values = builder.load(address, align=4, typ=quad)
+        return builder.shuffle_vector(values, values, INTS.vector([*range(QUAD)] * QUAD))
+
+    return _operation(kind, [(array, array), (start, types.intp)], emit)
+
+
+@intrinsic
+def gather(_context: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` for lanes of indices, unchecked."""
+    kind = _LanesType(array.dtype)
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), WIDTH)
+        base = _broadcast(builder, builder.ptrtoint(data, words.element))
+        places = builder.add(base, builder.shl(builder.sext(at, words), words([2] * WIDTH)))
+        addresses = builder.inttoptr(places, ir.VectorType(data.type, WIDTH))
+        operands = addresses, _INT(4), MASK.vector([1] * WIDTH), kind.vector(None)
+        return _call(builder, f"masked.gather.{kind.suffix}.v{WIDTH}p0", kind.vector, *operands)
+
+    return _operation(kind, [(array, array), (index, INTS)], emit)
 
 
 @intrinsic

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from mmgym.jit import lanes
 from mmgym.jit.decorators import inline
-from mmgym.jit.functions import HALF_TURN, flipped, unsigned_sin
-from mmgym.jit.lanes import WIDTH, Lanes
+from mmgym.jit.functions import HALF_TURN, unsigned_sin, with_sign
+from mmgym.jit.lanes import Lanes
 from mmgym.world.geometry import unit_vectors
 from mmgym.world.path_map import Floats, Indices, PathMap
 
@@ -50,32 +50,37 @@ def beam_phases(directions: Floats) -> Phases:
 
 
 def path_phases(directions: Floats) -> Phases:
-    """Lanes of up to 16 paths, from (..., paths, 4) to (..., 4, 16)."""
-    phases = np.ones((*directions.shape[:-2], 4, WIDTH), np.int32)
-    odd = np.floor(directions * (HALF_TURN // 4)) * 2 + 1
-    phases[..., : directions.shape[-2]] = odd.swapaxes(-1, -2)
-    return phases
+    return (np.floor(directions * (HALF_TURN // 4)) * 2 + 1).astype(np.int32)
+
+
+def by_axis(phases: Phases, width: int) -> Phases:
+    """From (..., n, 4) to (..., 4, width), a row for each cosine. The last entry pads the rows."""
+    padding = [(0, 0)] * (phases.ndim - 1) + [(0, width - phases.shape[-2])]
+    return np.ascontiguousarray(np.pad(phases.swapaxes(-1, -2), padding, mode="edge"))
 
 
 @inline
-def _dirichlet(offset: Lanes, elements: int) -> tuple[Lanes, Lanes, Lanes]:
-    """sin(N·x) / sin(x) as a numerator, a denominator and sign flips."""
-    above, above_flips = unsigned_sin(offset * elements)
-    below, below_flips = unsigned_sin(offset)
-    return above, below, above_flips ^ below_flips
+def array_factor(u: Lanes, v: Lanes, columns: int, rows: int) -> Lanes:
+    """N·aᴴf of one array, from the path's phases less the beam's.
+
+    That is sin(columns·u) / sin(u) · sin(rows·v) / sin(v), with the phase taken at the centre.
+    """
+    across, up = u * columns, v * rows
+    size = unsigned_sin(across) * unsigned_sin(up) / (unsigned_sin(u) * unsigned_sin(v))
+    return with_sign(size, across ^ up ^ u ^ v)
 
 
 @inline
-def array_factor(paths: Phases, axis: int, beam_u: int, beam_v: int, sides: Sides) -> Lanes:
-    """N·aᴴf of one array for each path, with the phase taken at the array's centre."""
-    u = _dirichlet(lanes.load(paths, axis * WIDTH) - beam_u, sides[axis])
-    v = _dirichlet(lanes.load(paths, (axis + 1) * WIDTH) - beam_v, sides[axis + 1])
-    return flipped(u[0] * v[0] / (u[1] * v[1]), u[2] ^ v[2])
+def coupling(paths: Phases, first_path: int, beams: Phases, first_beam: int, sides: Sides) -> Lanes:
+    """N_tx·N_rx · (wᴴa_rx)(a_txᴴf), which is real. A quad is a beam pair, and a lane of it a path."""
+    base_u = _offsets(paths[0], first_path, beams[0], first_beam)
+    base_v = _offsets(paths[1], first_path, beams[1], first_beam)
+    user_u = _offsets(paths[2], first_path, beams[2], first_beam)
+    user_v = _offsets(paths[3], first_path, beams[3], first_beam)
+    base = array_factor(base_u, base_v, sides[0], sides[1])
+    return base * array_factor(user_u, user_v, sides[2], sides[3])
 
 
 @inline
-def coupling(paths: Phases, beam: Phases, sides: Sides) -> Lanes:
-    """N_tx·N_rx · (wᴴa_rx)(a_txᴴf) of one beam pair for each path. It is real."""
-    return array_factor(paths, 0, beam[0], beam[1], sides) * array_factor(
-        paths, 2, beam[2], beam[3], sides
-    )
+def _offsets(paths: Phases, first_path: int, beams: Phases, first_beam: int) -> Lanes:
+    return lanes.load_quad(paths, first_path) - lanes.transpose(lanes.load_quad(beams, first_beam))

@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym.jit import chance, lanes
+from mmgym.jit.bit_sets import members
 from mmgym.jit.chance import Key
 from mmgym.jit.decorators import Record, inline
+from mmgym.jit.functions import running_totals
 from mmgym.jit.lanes import WIDTH, Lanes
 from mmgym.jit.records import record
 from mmgym.world.obstacles import KINDS, LOSS_DB, STRIP_M
+from mmgym.world.path_map import Floats
 
-STRIP = record(x_m="f4", y_m="f4", length_m="f4", before="f4")
-"""``before`` is the share of the kind's room that earlier strips have."""
+_X_M, _START_M, _SPAN_M, _BEFORE = range(_COLUMNS := 4)
+"""The columns of the strip table. The last is the share of the room that earlier strips have."""
 
 _SLOTS = ("f4", len(KINDS) * WIDTH)
 CROWD = record(
@@ -28,14 +31,14 @@ _KINDS = len(KINDS)
 _HALF_WIDTH_M, _HEIGHT_M, _SPEED_M_S = (np.array(KINDS) * [0.5, 1, 1 / 3.6]).T.astype("f4").copy()
 
 
+def strip_table(strips_m: Floats) -> NDArray[np.float32]:
+    spans_m = strips_m[:, _SPAN_M]
+    return np.column_stack([strips_m, (spans_m.cumsum() - spans_m) / spans_m.sum()]).astype("f4")
+
+
 @inline
 def place(
-    crowds: NDArray[Any],
-    strips: NDArray[Any],
-    route: Record,
-    moving_share: float,
-    step_s: float,
-    key: Key,
+    crowds: NDArray[Any], strips: NDArray[np.float32], route: Record, rules: Record, key: Key
 ) -> None:
     """Scatter a route's obstacles evenly over its strips. Their number is rounded at random."""
     for kind in range(_KINDS):
@@ -43,41 +46,38 @@ def place(
         room = strips[route.first_strip[kind] : route.first_strip[kind + 1]]
         count = int(route.obstacles_per_kind + chance.uniform(kind_key)) if len(room) else 0
         for number in range(route.crowds):
-            crowd, first = crowds[number], kind * WIDTH
-            crowd_key = chance.branch(kind_key, number)
-            present = min(count - number * WIDTH, WIDTH)
-            _pick_strips(crowd, first, present, room, chance.uniforms(chance.branch(crowd_key, 0)))
-            across, lap, loss, motion = (
-                chance.uniforms(chance.branch(crowd_key, 1)),
-                chance.uniforms(chance.branch(crowd_key, 2)),
-                chance.uniforms(chance.branch(crowd_key, 3)),
-                chance.uniforms(chance.branch(crowd_key, 4)),
-            )
-            x_m = lanes.load(crowd.x_m, first) + (across - 0.5) * STRIP_M
-            pace = _SPEED_M_S[kind] * step_s / (2 * lanes.load(crowd.span_m, first))
-            lanes.store(crowd.x_m, first, x_m)
-            lanes.store(crowd.lap, first, lap)
-            lanes.store(crowd.loss_db, first, LOSS_DB[0] + loss * (LOSS_DB[1] - LOSS_DB[0]))
-            lanes.store(crowd.pace, first, lanes.where(motion < moving_share, pace, 0))
+            if count > number * WIDTH:
+                _scatter(crowds[number], kind, room, rules, chance.branch(kind_key, number))
+            absent = lanes.indices() + number * WIDTH > count - 1
+            lanes.store_where(crowds[number].x_m, kind * WIDTH, ABSENT_M, absent)
     move(crowds, route, 0)
 
 
 @inline
-def _pick_strips(crowd: Record, first: int, count: int, room: NDArray[Any], shares: Lanes) -> None:
-    lanes.store(crowd.x_m, first, ABSENT_M)
-    lanes.store(crowd.span_m, first, 1)
-    for k in range(count):
-        share, index, width = lanes.lane(shares, k), np.uint64(0), np.uint64(len(room))
-        while width > 1:
-            half = width >> np.uint64(1)
-            index += half * np.uint64(room[index + half].before <= share)
-            width -= half
-        strip, slot = room[index], first + k
-        crowd.x_m[slot], crowd.start_m[slot], crowd.span_m[slot] = (
-            strip.x_m,
-            strip.y_m,
-            strip.length_m,
-        )
+def _scatter(crowd: Record, kind: int, room: NDArray[np.float32], rules: Record, key: Key) -> None:
+    def draw(index: int) -> Lanes:
+        return chance.uniforms(chance.branch(key, index))
+
+    first, strip = kind * WIDTH, _strips_at(room, draw(0))
+    span_m = lanes.gather(room, strip + _SPAN_M)
+    pace = _SPEED_M_S[kind] * rules.step_s / (2 * span_m)
+    lanes.store(crowd.x_m, first, lanes.gather(room, strip + _X_M) + (draw(1) - 0.5) * STRIP_M)
+    lanes.store(crowd.start_m, first, lanes.gather(room, strip + _START_M))
+    lanes.store(crowd.span_m, first, span_m)
+    lanes.store(crowd.lap, first, draw(2))
+    lanes.store(crowd.loss_db, first, LOSS_DB[0] + draw(3) * (LOSS_DB[1] - LOSS_DB[0]))
+    lanes.store(crowd.pace, first, lanes.where(draw(4) < rules.moving_share, pace, 0))
+
+
+@inline
+def _strips_at(room: NDArray[np.float32], shares: Lanes) -> Lanes:
+    """By bisection, the flat index of the strip that holds each share of the room."""
+    strip, width = lanes.ints(0), len(room)
+    while width > 1:
+        middle = strip + width // 2 * _COLUMNS
+        strip = lanes.where(shares < lanes.gather(room, middle + _BEFORE), strip, middle)
+        width -= width // 2
+    return strip
 
 
 @inline
@@ -93,28 +93,26 @@ def move(crowds: NDArray[Any], route: Record, step: int) -> None:
 
 
 @inline
-def loss_db(crowds: NDArray[Any], route: Record, stop: Record, legs: NDArray[Any]) -> Lanes:
-    """Each path's loss at a stop: that of every obstacle, for each of its legs that crosses it."""
+def loss_db(crowds: NDArray[Any], route: Record, legs: Record) -> Lanes:
+    """Each path's loss on a row of legs: that of every obstacle, for each leg that crosses it."""
     loss = lanes.floats(0)
     for number in range(route.crowds):
         crowd = crowds[number]
-        near = _within_reach(crowd, stop)
-        while near:
-            slot = lanes.lowest_bit(near)
-            near &= near - 1
-            for row in range(stop.first_legs, stop.end_legs):
-                crossed = _crosses(legs[row], crowd.x_m[slot], crowd.y_m[slot], slot // WIDTH)
-                loss = lanes.where(crossed, loss + crowd.loss_db[slot], loss)
-    return loss
+        for slot in members(_within_reach(crowd, legs), 0):
+            crossed = _crosses(legs, crowd.x_m[slot], crowd.y_m[slot], slot // WIDTH)
+            loss = lanes.where(crossed, loss + crowd.loss_db[slot], loss)
+    last = lanes.load(legs.last_leg, 0)
+    so_far = lanes.where(last < 0, 0, lanes.permute(running_totals(loss), last & WIDTH - 1))
+    return so_far - lanes.up_1(so_far)
 
 
 @inline
-def _within_reach(crowd: Record, stop: Record) -> int:
+def _within_reach(crowd: Record, legs: Record) -> int:
     """A bit for each slot whose obstacle is near enough to a low leg to be worth testing."""
     near = 0
     for kind in range(_KINDS):
         x_m, y_m = lanes.load(crowd.x_m, kind * WIDTH), lanes.load(crowd.y_m, kind * WIDTH)
-        box = stop.reach_m[kind]
+        box = legs.reach_m[kind]
         inside = (x_m > box[0]) & (y_m > box[1]) & (x_m < box[2]) & (y_m < box[3])
         near |= lanes.set_lanes(inside) << kind * WIDTH
     return near

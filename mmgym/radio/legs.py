@@ -11,8 +11,17 @@ from mmgym.world.geometry import rotation, unit_vectors
 from mmgym.world.obstacles import KINDS
 from mmgym.world.path_map import Floats, Indices, PathMap
 
-LEGS = record(slope=("f4", (3, WIDTH)), offset=("f4", (3, WIDTH)))
-"""A rising leg of each path. It reaches the coordinate c at the share slope·c + offset."""
+LEGS = record(
+    slope=("f4", (3, WIDTH)),
+    offset=("f4", (3, WIDTH)),
+    last_leg=("i4", WIDTH),
+    reach_m=("f4", (len(KINDS), 4)),
+)
+"""Sixteen rising legs of one point's paths. A leg reaches c at the share slope·c + offset.
+
+They are in the order of their paths: ``last_leg[p]`` is the last of those of paths 0 to p, or −1.
+``reach_m`` has the least x and y and the greatest x and y at which a kind can block any of them.
+"""
 
 _FAR_M = 1e6
 _HEIGHTS_M = np.array([kind.height_m for kind in KINDS])
@@ -24,8 +33,6 @@ class LowLegs(NamedTuple):
     """The rows of ``LEGS`` of one point after another. Legs above all obstacles are left out."""
     counts: Indices
     """How many rows each point has."""
-    reach_m: Floats
-    """(points, kinds, 4): least x and y and greatest x and y of a box that can block any leg."""
 
 
 def find_low_legs(
@@ -44,23 +51,27 @@ def find_low_legs(
     foot_m, run_m = foot_m[low], (head_m - foot_m)[low]
     run_m[np.abs(run_m) < 1e-6] = 1e-6
 
-    counts = low.sum(axis=2).max(axis=1)
-    row = (counts.cumsum() - counts)[point] + low.cumsum(axis=2)[low] - 1
+    counts = -(-low.sum(axis=(1, 2)) // WIDTH)
+    rank = np.arange(len(point)) - np.searchsorted(point, point)
+    row, lane = (counts.cumsum() - counts)[point] + rank // WIDTH, rank % WIDTH
     rows = np.zeros(counts.sum(), LEGS)
     rows["offset"][:, 2] = -1
-    rows["slope"][row, :, path], rows["offset"][row, :, path] = 1 / run_m, -foot_m / run_m
-    return LowLegs(rows, counts, _reach(point, foot_m, run_m, len(paths)))
+    rows["slope"][row, :, lane], rows["offset"][row, :, lane] = 1 / run_m, -foot_m / run_m
+    np.add.at(rows["last_leg"], (row, path), 1)
+    rows["last_leg"] = rows["last_leg"].cumsum(axis=1) - 1
+    rows["reach_m"] = _reach(row, foot_m, run_m, len(rows))
+    return LowLegs(rows, counts)
 
 
-def _reach(point: Indices, foot_m: Floats, run_m: Floats, points: int) -> Floats:
+def _reach(row: Indices, foot_m: Floats, run_m: Floats, rows: int) -> Floats:
     share = (_HEIGHTS_M - foot_m[:, 2:]) / run_m[:, 2:]
     leg, kind = np.nonzero(share > 0)
     start_m = foot_m[leg, :2]
     end_m = start_m + np.minimum(share[leg, kind], 1)[:, None] * run_m[leg, :2]
     margin_m = _HALF_WIDTHS_M[kind, None] + 0.01
-    least_m, most_m = (np.full((points, len(KINDS), 2), sign * _FAR_M) for sign in (1, -1))
-    np.minimum.at(least_m, (point[leg], kind), np.minimum(start_m, end_m) - margin_m)
-    np.maximum.at(most_m, (point[leg], kind), np.maximum(start_m, end_m) + margin_m)
+    least_m, most_m = (np.full((rows, len(KINDS), 2), sign * _FAR_M) for sign in (1, -1))
+    np.minimum.at(least_m, (row[leg], kind), np.minimum(start_m, end_m) - margin_m)
+    np.maximum.at(most_m, (row[leg], kind), np.maximum(start_m, end_m) + margin_m)
     return np.concatenate([least_m, most_m], axis=-1)
 
 

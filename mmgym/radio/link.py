@@ -10,37 +10,38 @@ from numpy.typing import NDArray
 
 from mmgym.jit import lanes
 from mmgym.jit.decorators import inline
-from mmgym.jit.lanes import Lanes
+from mmgym.jit.functions import quad_totals
+from mmgym.jit.lanes import QUAD, Lanes
 from mmgym.radio.arrays import Phases, Sides, coupling
 
 
 class Channel(NamedTuple):
-    """H = sqrt(N_tx·N_rx) Σ h a_rx a_txᴴ, with a path in each lane."""
+    """H = sqrt(N_tx·N_rx) Σ h a_rx a_txᴴ. The arrays have 16 entries, of which ``paths`` count."""
 
+    paths: int
     directions: Phases
-    amplitude: Lanes
+    amplitude: NDArray[np.float32]
     """sqrt(β) after blockage, over sqrt(N_tx·N_rx) to suit the scale of ``coupling``."""
-    fading_re: Lanes
-    fading_im: Lanes
+    fading_re: NDArray[np.float32]
+    fading_im: NDArray[np.float32]
     """h / sqrt(β), at the arrays' centres."""
-
-
-@inline
-def faded_power(channel: Channel, received: Lanes) -> float:
-    """|wᴴHf|², from each path's amplitude through the beam pair."""
-    re, im = lanes.total(received * channel.fading_re), lanes.total(received * channel.fading_im)
-    return re * re + im * im
 
 
 @inline
 def sound(channel: Channel, beams: Phases, sides: Sides) -> tuple[Lanes, Lanes]:
     """Each beam pair's |wᴴHf|² averaged over fading, and as it is now. A beam is a lane."""
     averaged = faded = lanes.floats(0)
-    for beam in range(len(beams)):
-        received = channel.amplitude * coupling(channel.directions, beams[beam], sides)
-        here = lanes.indices() == beam
-        averaged = lanes.where(here, lanes.total(received * received), averaged)
-        faded = lanes.where(here, faded_power(channel, received), faded)
+    for beam in range(0, beams.shape[1], QUAD):
+        power = re = im = lanes.floats(0)
+        for path in range(0, channel.paths, QUAD):
+            gain = coupling(channel.directions, path, beams, beam, sides)
+            received = gain * lanes.load_quad(channel.amplitude, path)
+            power += received * received
+            re += received * lanes.load_quad(channel.fading_re, path)
+            im += received * lanes.load_quad(channel.fading_im, path)
+        re, im, done = quad_totals(re), quad_totals(im), lanes.indices() < beam
+        averaged = lanes.where(done, averaged, lanes.transpose(quad_totals(power)))
+        faded = lanes.where(done, faded, lanes.transpose(re * re + im * im))
     return averaged, faded
 
 

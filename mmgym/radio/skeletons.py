@@ -1,5 +1,6 @@
 """The skeleton database: each point's strongest paths as beams, and the search for the nearest."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline, kernel
-from mmgym.jit.lanes import WIDTH, Lanes
+from mmgym.jit.lanes import QUAD, WIDTH, Lanes
 from mmgym.jit.records import record
 from mmgym.radio import arrays
 from mmgym.radio.arrays import Phases, Sides
@@ -23,9 +24,10 @@ class Skeletons(NamedTuple):
     """Skeletons of L beam pairs. One with fewer paths repeats its first beam, and expects 0."""
 
     beams: Phases
-    """(n, L, 4)."""
+    """(n, 4, L), padded to whole quads."""
     stored: NDArray[np.float32]
-    """(n, 3, L): the pilot amplitude that the stored gains predict, and the departure cosines."""
+    """(n, 3, L), padded likewise: the pilot amplitude that the stored gains predict, and the
+    departure's two cosines."""
     gram: NDArray[np.float32]
     """(n, L, L): Re⟨w_l f_lᴴ, w_m f_mᴴ⟩, which turns a Frobenius norm into a quadratic form."""
 
@@ -48,11 +50,12 @@ def build_skeletons(directions: Floats, snr: Floats, sides: Sides, codebook: boo
     held = snr > 0
     directions = np.where(held[..., None], directions, directions[:, :1])
     steered = arrays.nearest_codewords(directions, sides) if codebook else directions
-    beams = arrays.beam_phases(steered)
+    beams = arrays.by_axis(arrays.beam_phases(steered), QUAD * math.ceil(snr.shape[1] / QUAD))
 
     power = _couple(directions, beams, sides) ** 2 * (snr[:, None] * sides.prod(dtype=float))
     expected = np.sqrt(power.sum(axis=-1) + 1)
     stored = np.stack([expected, directions[..., 0], directions[..., 1]], axis=1) * held[:, None]
+    stored = np.pad(stored, ((0, 0), (0, 0), (0, -snr.shape[1] % QUAD)))
 
     # Beams have their phase reference at the first element, as in the paper, not at the centre.
     corner = steered @ (np.pi / 2 * (sides - 1) * [-1, -1, 1, 1])
@@ -62,16 +65,20 @@ def build_skeletons(directions: Floats, snr: Floats, sides: Sides, codebook: boo
 
 def _couple(directions: Floats, beams: Phases, sides: Sides) -> Floats:
     """(n, beam, path) values of (wᴴa_rx)(a_txᴴf)."""
-    couplings = np.empty((*beams.shape[:2], WIDTH), np.float32)
-    _fill_couplings(arrays.path_phases(directions), beams, sides, couplings)
-    return couplings[..., : directions.shape[1]] / sides.prod(dtype=float)
+    (count, size, _), width = directions.shape, beams.shape[-1]
+    tiles = np.empty((count, width // QUAD, width // QUAD, QUAD, QUAD), np.float32)
+    _fill_tiles(arrays.by_axis(arrays.path_phases(directions), width), beams, sides, tiles)
+    couplings = tiles.swapaxes(2, 3).reshape(count, width, width)
+    return couplings[:, :size, :size] / sides.prod(dtype=float)
 
 
 @kernel
-def _fill_couplings(paths: Phases, beams: Phases, sides: Sides, out: NDArray[np.float32]) -> None:
-    for n in range(len(beams)):
-        for beam in range(beams.shape[1]):
-            lanes.store(out[n, beam], 0, arrays.coupling(paths[n], beams[n, beam], sides))
+def _fill_tiles(paths: Phases, beams: Phases, sides: Sides, tiles: NDArray[np.float32]) -> None:
+    for n in range(len(tiles)):
+        for row in range(tiles.shape[1]):
+            for column in range(tiles.shape[2]):
+                tile = arrays.coupling(paths[n], column * QUAD, beams[n], row * QUAD, sides)
+                lanes.store(tiles[n, row, column], 0, tile)
 
 
 @inline
