@@ -63,6 +63,7 @@ RULES = record(
     query_cost=("f8", 2),
     bandwidth_hz="f8",
     max_queries="i8",
+    skeleton_size="i8",
     error_memory="f4",
     pilot_error_db="f4",
     moving_share="f4",
@@ -166,7 +167,7 @@ class _Builder:
         limits.check(range_m, limits.RANGE_M, "metres from the base station to the walk")
         stops = np.zeros(len(walk), STOP)
         directions = arrays.cosines(street.path_map, paths, azimuths_deg)
-        stops["directions"] = arrays.by_axis(arrays.path_phases(directions), WIDTH)
+        stops["directions"] = arrays.by_axis(arrays.path_phases(directions))
         stops["paths"] = (paths >= 0).sum(axis=1)
         stops["amplitude"] = np.sqrt(self._snr(street, paths))
         stops["forward_m"], stops["left_m"] = relative_m.T
@@ -218,6 +219,7 @@ def _rules(scenario: Scenario) -> NDArray[Any]:
         "location_error_m": span(task.location_error_m),
         "query_cost": span(task.query_cost),
         "bandwidth_hz": scenario.radio.bandwidth_mhz * 1e6,
+        "skeleton_size": task.skeleton_size,
         "max_queries": task.max_queries,
         "error_memory": math.exp(-step_m / correlation_m) if correlation_m else 0.0,
         "pilot_error_db": tracking.pilot_error_db,

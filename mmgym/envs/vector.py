@@ -52,6 +52,7 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
         self.single_action_space = gymnasium.spaces.Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._all = np.ones(self.num_envs, bool)
         self._last: Step | None = None
 
     def reset(
@@ -59,7 +60,7 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
     ) -> tuple[Observations, dict[str, Any]]:
         mask = (options or {}).get("reset_mask")
         step = self.restart(seed, mask)
-        return step.observations, _masked(step.info(), True if mask is None else mask)
+        return step.observations, _masked(step.info(), self._all if mask is None else mask)
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Any, Mask, Mask, dict[str, Any]]:
         step = shown = self.advance(actions)
@@ -71,13 +72,13 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
                 observations[k] = step.observations[k]
             final = _masked({"final_obs": observations}, ended)
             final |= {"final_info": _masked(step.info(), ended), "_final_info": ended.copy()}
-        info = _masked(shown.info(), True) | final
-        return shown.observations, step.rewards, ended, np.zeros_like(ended), info
+        info = _masked(shown.info(), self._all) | final
+        return shown.observations, step.rewards, ended, ~self._all, info
 
     def restart(self, seed: Seeds, mask: Mask | None = None) -> Step:
         """Begin the next episode of all environments, or of those in ``mask``."""
         if mask is None:
-            self._seed(seed, np.ones(self.num_envs, bool))
+            self._seed(seed, self._all)
             return self._noted(self._engine.restart())
         if self._last is None:
             raise ResetNeeded("reset all environments once before using a reset_mask")
@@ -127,8 +128,6 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
         return step
 
 
-def _masked(info: dict[str, Any], present: Mask | bool) -> dict[str, Any]:
+def _masked(info: dict[str, Any], present: Mask) -> dict[str, Any]:
     """``info`` with Gymnasium's "_key" arrays, which say which environments have the key."""
-    masks = np.empty((len(info), len(next(iter(info.values())))), bool)
-    masks[:] = present
-    return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
+    return info | dict.fromkeys(["_" + key for key in info], np.array(present))

@@ -40,9 +40,9 @@ WALKER = record(
     snr="f4",
     distance="f4",
     ended="?",
-    drift=_XY,
     estimate_m=_XY,
     last_estimate_m=_XY,
+    drift=("f4", QUAD),
     query_estimate_m=_XY,
     seed="u8",
     episodes="i8",
@@ -57,6 +57,7 @@ further pilots. In that order, most points need only the first sixteen to be dra
 """
 
 _ROUTE, _ANTENNAS, _RADIUS, _COST, _OBSTACLES, _STEPS = range(6)
+_SILENCE = np.zeros(WIDTH, np.float32)
 _OCTAVES_PER_DB = math.log2(10) / 20
 """Of an amplitude."""
 
@@ -117,8 +118,7 @@ def draw_errors(tables: Tables, walker: Record) -> None:
     normal = lanes.where(lanes.indices() < FADING, lanes.load(draws, 0), lanes.load(draws, WIDTH))
     octaves = normal * (np.float32(math.sqrt(2) * _OCTAVES_PER_DB) * rules.pilot_error_db)
     lanes.store(walker.pilot_error, 0, exp2(octaves))
-    x, y = walker.normal_im[0], walker.normal_im[1]
-    _locate(walker, tables.stops[walker.stop], rules.error_memory, x, y)
+    _locate(walker, tables.stops[walker.stop], rules.error_memory)
 
 
 @inline
@@ -134,20 +134,20 @@ def block(tables: Tables, walker: Record, crowds: NDArray[Any]) -> None:
 
 
 @inline
-def _locate(walker: Record, stop: Record, memory: float, x: float, y: float) -> None:
-    """Estimate the position, given a fresh draw x + jy from CN(0, 1).
+def _locate(walker: Record, stop: Record, memory: float) -> None:
+    """Estimate the position.
 
-    The drift is a Gauss-Markov process. Its squared size is exponential, so 1 − exp(−|drift|²) is
-    uniform, and the error is uniform over the disk's area however strong the correlation.
+    The drift is a Gauss-Markov process in four dimensions. Its direction is uniform on the
+    3-sphere, whose shadow on a plane is uniform over the disk, however strong the correlation.
     """
-    one = np.float32(1)
-    if memory and walker.step:
-        fresh = np.sqrt(one - memory * memory)
-        x, y = memory * walker.drift[0] + fresh * x, memory * walker.drift[1] + fresh * y
-    walker.drift[0], walker.drift[1] = x, y
-    size = max(x * x + y * y, np.float32(1e-30))
-    area_share = one - lanes.lane(exp2(lanes.floats(size) * -math.log2(math.e)), 0)
-    scale_m = walker.location_error_m * np.sqrt(max(area_share, np.float32(0)) / size)
+    drift = walker.normal_im
+    if memory:
+        kept = memory if walker.step else np.float32(0)
+        for axis in range(QUAD):
+            walker.drift[axis] = kept * walker.drift[axis] + np.sqrt(1 - kept**2) * drift[axis]
+            drift[axis] = walker.drift[axis]
+    x, y, z, w = drift[0], drift[1], drift[2], drift[3]
+    scale_m = walker.location_error_m / np.sqrt(x * x + y * y + z * z + w * w)
     walker.last_estimate_m[0], walker.last_estimate_m[1] = (
         walker.estimate_m[0],
         walker.estimate_m[1],
@@ -193,13 +193,12 @@ def fetch(tables: Tables, walker: Record) -> None:
 def adopt(tables: Tables, walker: Record) -> None:
     """The second half: sound the new skeleton here, and make it H_0."""
     expected = tables.skeletons.stored[walker.skeleton, skeletons.EXPECTED]
-    reference = lanes.load_where(expected, 0, lanes.indices() < len(expected))
-    lanes.store(walker.reference, 0, reference)
+    lanes.store(walker.reference, 0, lanes.load_where(expected, 0, lanes.indices() < len(expected)))
     read_pilots(tables, walker)
     if tables.rules[0].measured_reference:
-        reference = lanes.load(walker.pilots, 0)
-        lanes.store(walker.reference, 0, reference)
-    walker.reference_norm = link.frobenius_norm(reference, tables.skeletons.gram[walker.skeleton])
+        lanes.store(walker.reference, 0, lanes.load(walker.pilots, 0))
+    gram = tables.skeletons.gram[walker.skeleton]
+    walker.reference_norm = link.frobenius_distance(walker.reference, _SILENCE, gram)
 
 
 @inline
@@ -215,8 +214,8 @@ def read_pilots(tables: Tables, walker: Record) -> None:
 @inline
 def compare_pilots(tables: Tables, walker: Record) -> None:
     """d = ‖H_i − H_0‖, over ‖H_0‖ if it is normalised."""
-    change = lanes.load(walker.pilots, 0) - lanes.load(walker.reference, 0)
-    walker.distance = link.frobenius_norm(change, tables.skeletons.gram[walker.skeleton])
+    gram = tables.skeletons.gram[walker.skeleton]
+    walker.distance = link.frobenius_distance(walker.pilots, walker.reference, gram)
     if tables.rules[0].normalize:
         walker.distance /= max(walker.reference_norm, np.float32(1e-6))
 
@@ -235,7 +234,7 @@ def channel(tables: Tables, walker: Record) -> link.Channel:
 
 @inline
 def skeleton_size(tables: Tables) -> int:
-    return tables.skeletons.gram.shape[1]
+    return tables.rules[0].skeleton_size
 
 
 @inline

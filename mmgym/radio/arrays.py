@@ -53,21 +53,24 @@ def path_phases(directions: Floats) -> Phases:
     return (np.floor(directions * (HALF_TURN // 4)) * 2 + 1).astype(np.int32)
 
 
-def by_axis(phases: Phases, width: int) -> Phases:
-    """From (..., n, 4) to (..., 4, width), a row for each cosine. The last entry pads the rows."""
-    padding = [(0, 0)] * (phases.ndim - 1) + [(0, width - phases.shape[-2])]
-    return np.ascontiguousarray(np.pad(phases.swapaxes(-1, -2), padding, mode="edge"))
+def by_axis(phases: Phases) -> Phases:
+    """From (..., n, 4) to (..., 4, n), a row for each cosine."""
+    return np.ascontiguousarray(phases.swapaxes(-1, -2))
+
+
+@inline
+def _dirichlet_pair(u: Lanes, v: Lanes, columns: int, rows: int) -> tuple[Lanes, Lanes, Lanes]:
+    """sin(columns·u) / sin(u) · sin(rows·v) / sin(v) as a numerator, a denominator and signs."""
+    across, up = u * columns, v * rows
+    above, below = unsigned_sin(across) * unsigned_sin(up), unsigned_sin(u) * unsigned_sin(v)
+    return above, below, across ^ up ^ u ^ v
 
 
 @inline
 def array_factor(u: Lanes, v: Lanes, columns: int, rows: int) -> Lanes:
-    """N·aᴴf of one array, from the path's phases less the beam's.
-
-    That is sin(columns·u) / sin(u) · sin(rows·v) / sin(v), with the phase taken at the centre.
-    """
-    across, up = u * columns, v * rows
-    size = unsigned_sin(across) * unsigned_sin(up) / (unsigned_sin(u) * unsigned_sin(v))
-    return with_sign(size, across ^ up ^ u ^ v)
+    """N·aᴴf of one array, from the path's phases less the beam's, with its centre as reference."""
+    above, below, signs = _dirichlet_pair(u, v, columns, rows)
+    return with_sign(above / below, signs)
 
 
 @inline
@@ -77,8 +80,9 @@ def coupling(paths: Phases, first_path: int, beams: Phases, first_beam: int, sid
     base_v = _offsets(paths[1], first_path, beams[1], first_beam)
     user_u = _offsets(paths[2], first_path, beams[2], first_beam)
     user_v = _offsets(paths[3], first_path, beams[3], first_beam)
-    base = array_factor(base_u, base_v, sides[0], sides[1])
-    return base * array_factor(user_u, user_v, sides[2], sides[3])
+    base = _dirichlet_pair(base_u, base_v, sides[0], sides[1])
+    user = _dirichlet_pair(user_u, user_v, sides[2], sides[3])
+    return with_sign(base[0] * user[0] / (base[1] * user[1]), base[2] ^ user[2])
 
 
 @inline

@@ -15,8 +15,8 @@ from mmgym.jit.records import record
 from mmgym.world.obstacles import KINDS, LOSS_DB, STRIP_M
 from mmgym.world.path_map import Floats
 
-_X_M, _START_M, _SPAN_M, _BEFORE = range(_COLUMNS := 4)
-"""The columns of the strip table. The last is the share of the room that earlier strips have."""
+_X_M, _START_M, _SPAN_M, _KEEP, _ALIAS = range(_COLUMNS := 5)
+"""The columns of the strip table. The last two pick strips by length, by Walker's alias method."""
 
 _SLOTS = ("f4", len(KINDS) * WIDTH)
 CROWD = record(
@@ -33,7 +33,15 @@ _HALF_WIDTH_M, _HEIGHT_M, _SPEED_M_S = (np.array(KINDS) * [0.5, 1, 1 / 3.6]).T.a
 
 def strip_table(strips_m: Floats) -> NDArray[np.float32]:
     spans_m = strips_m[:, _SPAN_M]
-    return np.column_stack([strips_m, (spans_m.cumsum() - spans_m) / spans_m.sum()]).astype("f4")
+    keep, alias = (spans_m * len(spans_m) / spans_m.sum()).tolist(), list(range(len(spans_m)))
+    short, long = [k for k in alias if keep[k] < 1], [k for k in alias if keep[k] >= 1]
+    while short and long:
+        k = short.pop()
+        alias[k] = long[-1]
+        keep[long[-1]] -= 1 - keep[k]
+        if keep[long[-1]] < 1:
+            short.append(long.pop())
+    return np.column_stack([strips_m, keep, alias]).astype(np.float32)
 
 
 @inline
@@ -58,7 +66,7 @@ def _scatter(crowd: Record, kind: int, room: NDArray[np.float32], rules: Record,
     def draw(index: int) -> Lanes:
         return chance.uniforms(chance.branch(key, index))
 
-    first, strip = kind * WIDTH, _strips_at(room, draw(0))
+    first, strip = kind * WIDTH, _pick_strips(room, draw(0), draw(5))
     span_m = lanes.gather(room, strip + _SPAN_M)
     pace = _SPEED_M_S[kind] * rules.step_s / (2 * span_m)
     lanes.store(crowd.x_m, first, lanes.gather(room, strip + _X_M) + (draw(1) - 0.5) * STRIP_M)
@@ -70,14 +78,11 @@ def _scatter(crowd: Record, kind: int, room: NDArray[np.float32], rules: Record,
 
 
 @inline
-def _strips_at(room: NDArray[np.float32], shares: Lanes) -> Lanes:
-    """By bisection, the flat index of the strip that holds each share of the room."""
-    strip, width = lanes.ints(0), len(room)
-    while width > 1:
-        middle = strip + width // 2 * _COLUMNS
-        strip = lanes.where(shares < lanes.gather(room, middle + _BEFORE), strip, middle)
-        width -= width // 2
-    return strip
+def _pick_strips(room: NDArray[np.float32], shares: Lanes, coins: Lanes) -> Lanes:
+    """The flat indices of sixteen strips, each as likely as it is long."""
+    strip = lanes.to_int(lanes.minimum(shares * len(room), len(room) - 1)) * _COLUMNS
+    alias = lanes.to_int(lanes.gather(room, strip + _ALIAS)) * _COLUMNS
+    return lanes.where(coins < lanes.gather(room, strip + _KEEP), strip, alias)
 
 
 @inline

@@ -14,6 +14,8 @@ from mmgym.jit.functions import quad_totals
 from mmgym.jit.lanes import QUAD, Lanes
 from mmgym.radio.arrays import Phases, Sides, coupling
 
+Amplitudes = NDArray[np.float32]
+
 
 class Channel(NamedTuple):
     """H = sqrt(N_tx·N_rx) Σ h a_rx a_txᴴ. The arrays have 16 entries, of which ``paths`` count."""
@@ -46,10 +48,14 @@ def sound(channel: Channel, beams: Phases, sides: Sides) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def frobenius_norm(weights: Lanes, gram: NDArray[np.float32]) -> float:
-    """‖Σ weights_l · w_l f_lᴴ‖_F."""
-    used = lanes.indices() < len(gram)
-    mixed = lanes.floats(0)
-    for beam in range(len(gram)):
-        mixed += lanes.load_where(gram[beam], 0, used) * lanes.lane(weights, beam)
-    return np.sqrt(max(lanes.total(mixed * weights), np.float32(0)))
+def frobenius_distance(one: Amplitudes, other: Amplitudes, gram: NDArray[np.float32]) -> float:
+    """‖Σ (one_l − other_l) · w_l f_lᴴ‖_F."""
+
+    def change(quad: int) -> Lanes:
+        return lanes.load_quad(one, quad * QUAD) - lanes.load_quad(other, quad * QUAD)
+
+    terms = lanes.floats(0)
+    for row in range(gram.shape[0]):
+        for column in range(gram.shape[1]):
+            terms += lanes.load(gram[row, column], 0) * lanes.transpose(change(row)) * change(column)
+    return np.sqrt(max(lanes.total(terms), np.float32(0)))

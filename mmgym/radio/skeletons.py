@@ -1,6 +1,5 @@
 """The skeleton database: each point's strongest paths as beams, and the search for the nearest."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +20,14 @@ EXPECTED, DIRECTION_U, DIRECTION_V = range(3)
 
 
 class Skeletons(NamedTuple):
-    """Skeletons of L beam pairs. One with fewer paths repeats its first beam, and expects 0."""
+    """Skeletons padded to L beam pairs, a multiple of 4. Padding repeats the first, and expects 0."""
 
     beams: Phases
-    """(n, 4, L), padded to whole quads."""
+    """(n, 4, L)."""
     stored: NDArray[np.float32]
-    """(n, 3, L), padded likewise: the pilot amplitude that the stored gains predict, and the
-    departure's two cosines."""
+    """(n, 3, L): the pilot amplitude that the stored gains predict, and the departure cosines."""
     gram: NDArray[np.float32]
-    """(n, L, L): Re⟨w_l f_lᴴ, w_m f_mᴴ⟩, which turns a Frobenius norm into a quadratic form."""
+    """Re⟨w_l f_lᴴ, w_m f_mᴴ⟩ in 4 × 4 tiles. It turns a Frobenius norm into a quadratic form."""
 
 
 def sort_into_buckets(xy_m: Floats) -> tuple[Indices, Floats, NDArray[Any]]:
@@ -47,29 +45,31 @@ def sort_into_buckets(xy_m: Floats) -> tuple[Indices, Floats, NDArray[Any]]:
 
 def build_skeletons(directions: Floats, snr: Floats, sides: Sides, codebook: bool) -> Skeletons:
     """From stored (n, L, 4) cosines and the (n, L) SNRs between single elements, 0 for no path."""
+    padding = (0, 0), (0, -snr.shape[1] % QUAD)
+    snr, directions = np.pad(snr, padding), np.pad(directions, (*padding, (0, 0)))
     held = snr > 0
     directions = np.where(held[..., None], directions, directions[:, :1])
     steered = arrays.nearest_codewords(directions, sides) if codebook else directions
-    beams = arrays.by_axis(arrays.beam_phases(steered), QUAD * math.ceil(snr.shape[1] / QUAD))
+    beams = arrays.by_axis(arrays.beam_phases(steered))
 
     power = _couple(directions, beams, sides) ** 2 * (snr[:, None] * sides.prod(dtype=float))
     expected = np.sqrt(power.sum(axis=-1) + 1)
     stored = np.stack([expected, directions[..., 0], directions[..., 1]], axis=1) * held[:, None]
-    stored = np.pad(stored, ((0, 0), (0, 0), (0, -snr.shape[1] % QUAD)))
 
     # Beams have their phase reference at the first element, as in the paper, not at the centre.
     corner = steered @ (np.pi / 2 * (sides - 1) * [-1, -1, 1, 1])
     gram = _couple(steered, beams, sides) * np.cos(corner[:, :, None] - corner[:, None])
-    return Skeletons(beams, stored.astype(np.float32), gram.astype(np.float32))
+    quads = snr.shape[1] // QUAD
+    tiles = gram.reshape(-1, quads, QUAD, quads, QUAD).swapaxes(2, 3)
+    return Skeletons(beams, stored.astype(np.float32), tiles.astype(np.float32))
 
 
 def _couple(directions: Floats, beams: Phases, sides: Sides) -> Floats:
     """(n, beam, path) values of (wᴴa_rx)(a_txᴴf)."""
-    (count, size, _), width = directions.shape, beams.shape[-1]
-    tiles = np.empty((count, width // QUAD, width // QUAD, QUAD, QUAD), np.float32)
-    _fill_tiles(arrays.by_axis(arrays.path_phases(directions), width), beams, sides, tiles)
-    couplings = tiles.swapaxes(2, 3).reshape(count, width, width)
-    return couplings[:, :size, :size] / sides.prod(dtype=float)
+    count, size, _ = directions.shape
+    tiles = np.empty((count, size // QUAD, size // QUAD, QUAD, QUAD), np.float32)
+    _fill_tiles(arrays.by_axis(arrays.path_phases(directions)), beams, sides, tiles)
+    return tiles.swapaxes(2, 3).reshape(count, size, size) / sides.prod(dtype=float)
 
 
 @kernel
