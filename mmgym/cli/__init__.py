@@ -19,6 +19,7 @@ for _command in (
     contests.compare,
     training.train,
     contests.evaluate,
+    training.sweep,
     pictures.render,
 ):
     app.command()(_command)

@@ -1,9 +1,10 @@
 """The commands that train: train and sweep."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from mmgym import files
 from mmgym.cli import options
@@ -76,3 +77,34 @@ def train_into(folder: Path, job: "Job", overwrite: bool) -> "Run":
         with options.progress_bar(f"Training {job.recipe.algorithm}", job.recipe.steps) as report:
             run.train(report)
     return run
+
+
+def sweep(
+    file: Annotated[str, Argument(metavar="FILE", help="A sweep file, or a packaged one's name.")],
+    out: options.OutFolder = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
+    sets: options.Sets = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train and test a grid of settings, algorithms and seeds. Run it again to pick it up."""
+    from mmgym.study.tables import to_text
+    from mmgym_agents.sweeps import driver, plans, pools, summaries
+
+    folder, plan = options.folder_for("sweep", out), plans.load_plan(file, options.overrides_of(sets))
+    if not (folder / driver.CELLS).is_dir() and files.contents(folder):
+        raise InputError(f"{folder} holds something that is not a sweep; choose another --out")
+    pool = pools.DaskPool(scheduler) if scheduler else pools.LocalPool(workers)
+    with (
+        closing(pool),
+        files.locked(folder),
+        options.progress_bar("Sweeping", plan.tasks) as report,
+    ):
+        outcomes = driver.run_sweep(plan, folder, pool, options.command_line(), report)
+        summary = summaries.summarise(plan, outcomes)
+        summary.write(folder)
+    options.show(to_text([summary.table()]), summary.to_dict(), as_json)

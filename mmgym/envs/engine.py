@@ -67,7 +67,7 @@ def world_of(
 ) -> World:
     """The world that an environment's arguments describe."""
     keywords = {f"task.{key}": value for key, value in task.items()}
-    return build_world(load_scenario(load_scenario(scenario, overrides), keywords or None))
+    return build_world(load_scenario(load_scenario(scenario, overrides), keywords))
 
 
 class Engine:
@@ -90,15 +90,15 @@ class Engine:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kernel": None, "_helpers": None}
 
-    def seed(self, seeds: int | ArrayLike, which: Any = slice(None)) -> None:
-        """Start the chosen walkers' seeds anew. One number s stands for s, s + 1, and so on."""
-        given = np.asarray(seeds, dtype=object)
-        if not all(_is_seed(seed) for seed in given.flat):
-            raise ValueError(f"a seed is a whole number from 0 to 2**64 - 1, not {seeds!r}")
-        each = given.astype(np.uint64)
-        if each.ndim == 0:
-            each = (each + np.arange(self.size, dtype=np.uint64))[which]
-        self.walkers["seed"][which], self.walkers["episodes"][which] = each, 0
+    def seed(self, first: int, which: Any = slice(None)) -> None:
+        """Start the chosen walkers anew, walker k with the seed ``first + k``."""
+        self._set_seeds(which, (_checked(first) + np.arange(self.size, dtype=np.uint64))[which])
+
+    def seed_each(self, seeds: Mapping[int, int]) -> None:
+        self._set_seeds(list(seeds), [_checked(seed) for seed in seeds.values()])
+
+    def _set_seeds(self, which: Any, seeds: ArrayLike) -> None:
+        self.walkers["seed"][which], self.walkers["episodes"][which] = seeds, 0
         self.seeded = True
 
     def blank_step(self) -> Step:
@@ -161,5 +161,7 @@ class Engine:
         return self._helpers[1]
 
 
-def _is_seed(seed: object) -> bool:
-    return isinstance(seed, int | np.integer) and 0 <= seed < 2**64
+def _checked(seed: object) -> np.uint64:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
+        raise ValueError(f"a seed is a whole number from 0 to 2**64 - 1, not {seed!r}")
+    return np.uint64(seed)

@@ -96,7 +96,7 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
             self._engine.seed(seed)
             super().reset(seed=int(seed))
         elif not self._engine.seeded:
-            self._engine.seed(self.np_random.integers(2**63))
+            self._engine.seed(int(self.np_random.integers(2**63)))
         observation, _, _, _, info = self._run(kernel.RESTART)
         return observation, info
 

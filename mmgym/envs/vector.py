@@ -109,15 +109,14 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
 
     def _seed(self, seed: Seeds, mask: Mask) -> None:
         if not self._engine.seeded:
-            self._engine.seed(self.np_random.integers(2**63))
+            self._engine.seed(int(self.np_random.integers(2**63)))
         if seed is None:
             return
         if not isinstance(seed, Sequence | np.ndarray):
             self._engine.seed(seed, mask)
             super().reset(seed=int(seed))
         elif len(seed) == self.num_envs:
-            chosen = [k for k, each in enumerate(seed) if each is not None and mask[k]]
-            self._engine.seed([seed[k] for k in chosen], chosen)
+            self._engine.seed_each({k: s for k, s in enumerate(seed) if s is not None and mask[k]})
         else:
             raise ValueError(f"give one seed or {self.num_envs}, not {len(seed)}")
 

@@ -57,5 +57,7 @@ def frobenius_distance(one: Amplitudes, other: Amplitudes, gram: NDArray[np.floa
     terms = lanes.floats(0)
     for row in range(gram.shape[0]):
         for column in range(gram.shape[1]):
-            terms += lanes.load(gram[row, column], 0) * lanes.transpose(change(row)) * change(column)
+            terms += (
+                lanes.load(gram[row, column], 0) * lanes.transpose(change(row)) * change(column)
+            )
     return np.sqrt(max(lanes.total(terms), np.float32(0)))

@@ -33,17 +33,22 @@ def load_scenario(
     >>> load_scenario("paper-wide", {"radio.fading": "none"}).base_station.array
     (4, 8)
     """
+    return load_relative(source, overrides, Path.cwd())
+
+
+def load_relative(
+    source: ScenarioSource, overrides: Mapping[str, Any] | None, folder: Path
+) -> Scenario:
+    """``load_scenario`` for file names that are relative to ``folder``."""
     if isinstance(source, Scenario):
         scenario = source
     elif isinstance(source, str | os.PathLike):
-        scenario = _load(os.fspath(source), Path.cwd(), ())
+        scenario = _load(os.fspath(source), folder, ())
     else:
         raise ScenarioError(f"a scenario is a preset's name, a path or a Scenario, not {source!r}")
-    if overrides is None:
-        return scenario
-    if not isinstance(overrides, Mapping):
+    if overrides is not None and not isinstance(overrides, Mapping):
         raise ScenarioError(f"overrides maps 'section.key' to a value; it cannot be {overrides!r}")
-    return _apply(scenario, _nest(overrides), Path.cwd())
+    return _apply(scenario, _nest(overrides), folder) if overrides else scenario
 
 
 def data_files(scenario: Scenario) -> dict[str, Path]:

@@ -1,5 +1,7 @@
 """Directions, frames and lattices in the plane."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
@@ -25,6 +27,13 @@ def rotation(angle_deg: float) -> Floats:
     """``xy @ rotation(a)`` is xy in a frame whose x axis has the azimuth a; ``.T`` undoes it."""
     cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
     return np.array([[cos, -sin], [sin, cos]])
+
+
+def segments(lines: Sequence[shapely.Geometry]) -> tuple[Floats, Floats]:
+    """The (N, 2) starts and ends of all the straight pieces of some lines or rings."""
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    joined = line[:-1] == line[1:]
+    return xy[:-1][joined], xy[1:][joined]
 
 
 def lattice_within(region: shapely.Geometry, anchor_m: Floats, spacing_m: float) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from mmgym.world.buildings import Block
-from mmgym.world.geometry import rotation
+from mmgym.world.geometry import rotation, segments
 from mmgym.world.path_map import Floats
 
 
@@ -73,9 +73,7 @@ def _strips(
     walker = shapely.union_all(shapely.box(*(stops_m - margin_m).T, *(stops_m + margin_m).T))
     # A box's corner reaches √2 times as far as its side, towards a wall that is askew.
     free = street.difference(built.buffer(margin_m * 2**0.5, join_style="mitre")).difference(walker)
-    xy_m, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(free)), False, True)
-    joined = ring[:-1] == ring[1:]
-    a, b = xy_m[:-1][joined], xy_m[1:][joined]
+    a, b = segments(shapely.get_rings(shapely.get_parts(free)))
 
     # Scan conversion: along the middle of a strip, the outline is entered and left in turn.
     first, end = np.sort(np.ceil(np.stack([a[:, 0], b[:, 0]]) / STRIP_M - 0.5).astype(int), axis=0)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mmgym.jit.decorators import Record, inline, routine
 from mmgym.jit.records import record
 from mmgym.world.buildings import Block
+from mmgym.world.geometry import segments
 from mmgym.world.materials import MATERIALS
 from mmgym.world.path_map import Floats, Indices
 
@@ -47,10 +48,7 @@ class Crossings(NamedTuple):
 def find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
     """The block's walls, each once: shared ones are merged, and swallowed ones dropped."""
     outlines = shapely.union_all(shapely.boundary(block.footprints), grid_size=_SNAP_M)
-    xy, line = shapely.get_coordinates(shapely.get_parts(outlines), return_index=True)
-    corners = as_complex(xy)
-    joined = line[:-1] == line[1:]
-    a, b = corners[:-1][joined], corners[1:][joined]
+    a, b = map(as_complex, segments(shapely.get_parts(outlines)))
     to_right = -1j * (b - a) / abs(b - a) * _PROBE_M
     right, left = (block.tallest_at(as_xy((a + b) / 2 + sign * to_right)) for sign in (1, -1))
     reverse = block.heights_m[right] > block.heights_m[left]

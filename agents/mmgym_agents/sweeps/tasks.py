@@ -1,0 +1,76 @@
+"""What a worker does. Each task is given all that it needs, so no disk has to be shared."""
+
+import atexit
+import functools
+import hashlib
+import shutil
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mmgym.envs.world import build_world
+from mmgym.policies.network import NetworkPolicy
+from mmgym.scenario import Scenario, load_scenario
+from mmgym.scenario.loading import data_files
+from mmgym.study.contest import hold_contest
+from mmgym.study.objectives import Objective
+from mmgym_agents.checkpoints import Checkpoint
+from mmgym_agents.jobs import Job
+
+AGENT = "agent"
+
+_UNPACKING = threading.Lock()
+
+
+class Parcel(NamedTuple):
+    """A scenario with the content of its data files, for a machine that does not have them."""
+
+    scenario: Scenario
+    files: dict[str, bytes]
+    """By their paths under a folder for each of the scenario's keys."""
+
+    @classmethod
+    def pack(cls, scenario: Scenario) -> "Parcel":
+        files = {
+            f"{key}/{file.relative_to(path.parent).as_posix()}": file.read_bytes()
+            for key, path in data_files(scenario).items()
+            for file in ([path] if path.is_file() else sorted(path.rglob("*")))
+            if file.is_file()
+        }
+        return cls(scenario, files)
+
+    def unpack(self) -> Scenario:
+        if not self.files:
+            return self.scenario
+        digest = hashlib.sha256(repr(list(self.files)).encode() + b"".join(self.files.values()))
+        with _UNPACKING:
+            folder = _scratch() / digest.hexdigest()
+            for name, content in self.files.items():
+                if not (folder / name).exists():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / name).write_bytes(content)
+        moved = {key: folder / key / path.name for key, path in data_files(self.scenario).items()}
+        if "walk.file" in moved:  # A new walk would otherwise drop the old one's segment.
+            return load_scenario(self.scenario, {**moved, "walk.segment": self.scenario.walk.segment})
+        return load_scenario(self.scenario, moved)
+
+
+@functools.cache
+def _scratch() -> Path:
+    folder = tempfile.mkdtemp(prefix="mmgym-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def train(parcel: Parcel, job: Job, last: Checkpoint) -> Checkpoint:
+    from mmgym_agents.rounds import train_round
+
+    return train_round(job.model_copy(update={"scenario": parcel.unpack()}), last)
+
+
+def examine(
+    parcel: Parcel, policy: NetworkPolicy, objective: Objective, episodes: int
+) -> dict[str, Any]:
+    results = hold_contest({AGENT: policy}, build_world(parcel.unpack()), objective, 0, episodes)
+    return results.to_dict() | {"scenario": parcel.scenario.to_dict()}

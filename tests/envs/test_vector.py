@@ -1,0 +1,126 @@
+import copy
+import pickle
+from functools import partial
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
+from helpers import ENV_ID
+
+from mmgym.envs.vector import PathSkeletonVectorEnv
+
+POOL = {"scenario": "random-streets", "overrides": {"scene.streets": 6, "scene.grid_m": 12}}
+"""Short walks of different lengths, so that episodes end at different steps."""
+
+
+def assert_same(ours, theirs):
+    """Compares where Gymnasium's masks say that there is something to compare."""
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        for key, mask in ((key, ours[f"_{key}"]) for key in ours if not key.startswith("_")):
+            assert np.array_equal(mask, theirs[f"_{key}"])
+            if isinstance(ours[key], dict):
+                assert_same(ours[key], theirs[key])
+            else:
+                assert_same(np.stack(ours[key][mask]), np.stack(theirs[key][mask]))
+    elif isinstance(ours, tuple | list):
+        for one, other in zip(ours, theirs, strict=True):
+            assert_same(one, other)
+    else:
+        assert ours.dtype == theirs.dtype
+        assert np.array_equal(ours, theirs)
+
+
+def history(envs, steps=60, seed=7):
+    """Everything returned. It is compared only at the end, when nothing may have changed it."""
+    rng, returned = np.random.default_rng(0), [envs.reset(seed=seed)]
+    for _ in range(steps):
+        returned.append(envs.step(rng.integers(2, size=envs.num_envs)))
+        ended = returned[-1][2]
+        if envs.metadata["autoreset_mode"] is AutoresetMode.DISABLED and ended.any():
+            returned.append(envs.reset(options={"reset_mask": ended}))
+    return returned
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_agrees_with_single_environments(mode):
+    native = gymnasium.make_vec(ENV_ID, 19, autoreset_mode=mode, **POOL)
+    looped = SyncVectorEnv([partial(gymnasium.make, ENV_ID, **POOL)] * 19, autoreset_mode=mode)
+    assert isinstance(native, PathSkeletonVectorEnv)
+    ours = history(native)
+    assert sum(step[2] for step in ours if len(step) == 5).min() >= 2
+    assert_same(ours, history(looped))
+
+
+def test_threads_change_nothing():
+    assert_same(*(history(gymnasium.make_vec(ENV_ID, 101, threads=n, **POOL)) for n in (1, 3)))
+
+
+def test_a_list_of_seeds():
+    envs = gymnasium.make_vec(ENV_ID, 3)
+    by_number, by_list = envs.reset(seed=5)[0], envs.reset(seed=[7, None, 5])[0]
+    assert np.array_equal(by_list[[2, 0]], by_number[[0, 2]])
+    assert not np.array_equal(by_list[1], by_number[1])
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
+def test_a_clone_continues_identically(clone):
+    envs = gymnasium.make_vec(ENV_ID, 4, threads=2, **POOL)
+    history(envs, 5)
+    twin = clone(envs)
+    assert_same(*([e.step(np.arange(4) == k % 4) for k in range(40)] for e in (envs, twin)))
+
+
+@pytest.mark.parametrize("context", ["fork", "spawn", "forkserver"])
+def test_under_async_vector_env(context):
+    expected = history(gymnasium.make_vec(ENV_ID, 2, threads=2))
+    envs = AsyncVectorEnv([partial(gymnasium.make, f"mmgym:{ENV_ID}")] * 2, context=context)
+    assert_same(expected, history(envs))
+    envs.close()
+
+
+@pytest.mark.parametrize(
+    ("actions", "message"),
+    [
+        ([0, 2], "not 2"),
+        ([-1, 0], "not -1"),
+        ([0.0, 1.0], "integers"),
+        ([0], "shape"),
+        (1, "shape"),
+    ],
+)
+def test_invalid_actions(actions, message):
+    envs = gymnasium.make_vec(ENV_ID, 2)
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match=message):
+        envs.step(actions)
+
+
+def test_step_outside_an_episode():
+    envs = gymnasium.make_vec(ENV_ID, 2, autoreset_mode=AutoresetMode.DISABLED)
+    with pytest.raises(ResetNeeded, match="no episode has begun"):
+        envs.step([0, 0])
+    envs.reset(seed=0)
+    while not envs.step([0, 0])[2].any():
+        pass
+    with pytest.raises(ResetNeeded, match="reset_mask"):
+        envs.step([0, 0])
+
+
+def test_invalid_sizes():
+    with pytest.raises(ValueError, match="num_envs should be"):
+        PathSkeletonVectorEnv(0)
+    with pytest.raises(ValueError, match="threads should be"):
+        PathSkeletonVectorEnv(2, threads=0)
+
+
+def test_frames_are_those_of_single_environments():
+    envs, env = (
+        make(ENV_ID, render_mode="rgb_array")
+        for make in (partial(gymnasium.make_vec, num_envs=2), gymnasium.make)
+    )
+    envs.reset(seed=0), envs.step([0, 1])
+    env.reset(seed=1), env.step(1)
+    assert np.array_equal(envs.render()[1], env.render())

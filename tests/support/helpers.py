@@ -1,0 +1,54 @@
+"""Small things that many tests need."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+import mmgym
+
+ROOT = Path(__file__).parents[2]
+ENV_ID = "mmgym/PathSkeleton-v0"
+STILL = {
+    "radio.fading": "none",
+    "obstacles.density_per_m2": 0,
+    "tracking.pilot_error_db": 0,
+    "task.location_error_m": 0,
+}
+"""Overrides that leave nothing to chance."""
+
+
+def field(overrides=None):
+    """The default scenario, an empty field."""
+    return mmgym.load_scenario(mmgym.Scenario(), overrides)
+
+
+def box(west, south, east, north, height_m=20.0, material="brick"):
+    footprint_m = [[west, south], [east, south], [east, north], [west, north]]
+    return {"footprint_m": footprint_m, "height_m": height_m, "material": material}
+
+
+def episode(scenario, policy, seed=0, **options):
+    """Columns of everything that one episode of the public environment returns."""
+    env = gymnasium.make(ENV_ID, scenario=scenario, **options)
+    observation, _ = env.reset(seed=seed)
+    rows, terminated = [], False
+    while not terminated:
+        seen = observation
+        observation, reward, terminated, _, info = env.step(policy(seen))
+        rows.append(info | {"reward": reward, "observation": seen})
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def python(*arguments, status=0, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def cli(*arguments, **options):
+    return python("-m", "mmgym", *arguments, **options)
