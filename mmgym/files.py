@@ -41,7 +41,7 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
-def read_json(path: Path, version: int) -> dict[str, Any]:
+def read_record(path: Path, version: int) -> dict[str, Any]:
     """One of mmgym's own JSON files, whose "format" must be ``version``."""
     try:
         content = json.loads(path.read_bytes())

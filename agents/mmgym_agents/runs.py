@@ -25,7 +25,7 @@ _PACKAGES = ("mmgym", "gymnasium", "numba", "numpy", "sb3-contrib", "stable-base
 
 
 def stored_job(folder: Path) -> Job:
-    record = files.read_json(folder / _RECORD, FORMAT)
+    record = files.read_record(folder / _RECORD, FORMAT)
     return validated(Job, record.get("job"), str(folder / _RECORD))
 
 

@@ -20,6 +20,7 @@ for _command in (
     training.train,
     contests.evaluate,
     training.sweep,
+    pictures.trace,
     pictures.render,
 ):
     app.command()(_command)

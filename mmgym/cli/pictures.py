@@ -31,12 +31,56 @@ def render(
 
     check_test_seeds(seed, 1)
     options.allow_local_imports()
-    if out is not None:
-        if out.suffix.lower() != ".gif":
-            raise InputError(f"--out should end in .gif, not {out.name}")
-        files.check_free(out, overwrite=overwrite)
+    _check_output(out, (".gif",), overwrite)
     world = build_world(options.scenario_of(scenario, sets))
     rollout = animate(enter(policy, world, Objective.RETURN).player, world, seed, out)
     figures = {name: column.item() for name, column in episode_columns(rollout).items()}
     text = "Return {return:.2f}, {rate_mbps:.0f} Mbps, {queries} queries.".format(**figures)
     options.show(text, figures, as_json)
+
+
+def trace(
+    scenario: options.ScenarioName = "paper-narrow",
+    out: Annotated[Path | None, Option(dir_okay=False, help="The CSV file to write.")] = None,
+    points: Annotated[
+        Path | None, Option(help="A CSV of x_m, y_m and z_m to trace in place of the lattice.")
+    ] = None,
+    picture: Annotated[
+        Path | None, Option(dir_okay=False, help="Draw the coverage, as .png, .pdf or .svg.")
+    ] = None,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write the path map, a row per path, or draw it."""
+    from mmgym.formats.path_csv import write_path_csv
+    from mmgym.formats.places import read_places
+    from mmgym.scenario.loading import naming
+    from mmgym.study.coverage import draw_coverage, find_coverage
+
+    if out is None and picture is None:
+        raise InputError("give --out FILE.csv, --picture FILE.png, or both")
+    _check_output(out, None, overwrite)
+    _check_output(picture, (".png", ".pdf", ".svg"), overwrite)
+    settings, coverage = options.scenario_of(scenario, sets), None
+    if (settings.scene.streets or 1) > 1:
+        raise InputError("one street can be traced at a time; add --set scene.streets=1")
+    with naming(settings):
+        (place,) = read_places(settings)
+        try:
+            coverage = find_coverage(settings, place, points)
+        finally:  # The picture is most needed when something stands in the wrong place.
+            if picture is not None:
+                draw_coverage(picture, settings.name, place, coverage)
+    if out is not None:
+        write_path_csv(out, coverage.path_map, coverage.walks)
+    counts = {"points": len(coverage.path_map.points_m), "paths": len(coverage.path_map.point)}
+    options.show("{paths:,} paths to {points:,} points.".format(**counts), counts, as_json)
+
+
+def _check_output(path: Path | None, endings: tuple[str, ...] | None, overwrite: bool) -> None:
+    if path is None:
+        return
+    if endings and path.suffix.lower() not in endings:
+        raise InputError(f"{path} should end in {' or '.join(endings)}")
+    files.check_free(path, overwrite=overwrite)

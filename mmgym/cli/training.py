@@ -95,7 +95,10 @@ def sweep(
     from mmgym.study.tables import to_text
     from mmgym_agents.sweeps import driver, plans, pools, summaries
 
-    folder, plan = options.folder_for("sweep", out), plans.load_plan(file, options.overrides_of(sets))
+    folder, plan = (
+        options.folder_for("sweep", out),
+        plans.load_plan(file, options.overrides_of(sets)),
+    )
     if not (folder / driver.CELLS).is_dir() and files.contents(folder):
         raise InputError(f"{folder} holds something that is not a sweep; choose another --out")
     pool = pools.DaskPool(scheduler) if scheduler else pools.LocalPool(workers)

@@ -189,10 +189,8 @@ class _Builder:
 
     def _snr(self, street: Street, paths: Indices) -> Floats:
         """Each path's mean SNR between single elements, and 0 where there is no path."""
-        radio = self._scenario.radio
-        noise_dbm = radio.noise_dbm_per_hz + 10 * math.log10(radio.bandwidth_mhz * 1e6)
         gain_db = np.where(paths < 0, -np.inf, street.path_map.gain_db[paths])
-        snr_db = radio.tx_power_dbm - noise_dbm - radio.excess_loss_db + gain_db
+        snr_db = self._scenario.radio.link_budget_db + gain_db
         peak_db = snr_db.max() + 10 * math.log10(self._sides.prod(axis=1).max())
         if peak_db > MAX_SNR_DB:
             raise ScenarioError(

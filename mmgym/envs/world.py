@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from mmgym.envs.tables import Tables, build_tables
-from mmgym.errors import ScenarioError
+from mmgym.formats.places import read_places
 from mmgym.scenario import Scenario
-from mmgym.scenario.loading import data_files
-from mmgym.world.streets import Street, build_streets
+from mmgym.scenario.loading import data_files, naming
+from mmgym.world.streets import Street, build_street
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +34,8 @@ class World:
 def build_world(scenario: Scenario) -> World:
     """The scenario's world. The last few are remembered, until a data file of theirs changes."""
     stamps = tuple(_stamp(path) for path in data_files(scenario).values())
-    try:
+    with naming(scenario):
         return _world(scenario, stamps)
-    except ScenarioError as error:
-        raise ScenarioError(f"{scenario.source or scenario.name}: {error}") from None
 
 
 def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
@@ -47,5 +45,5 @@ def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
 
 @functools.lru_cache(maxsize=4)
 def _world(scenario: Scenario, stamps: tuple[Any, ...]) -> World:
-    streets = build_streets(scenario)
+    streets = tuple(build_street(scenario, p.layout, p.path_map) for p in read_places(scenario))
     return World(scenario, streets, build_tables(scenario, streets))

@@ -1,6 +1,7 @@
 """The one place where bytes on disk become text."""
 
 import codecs
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -58,6 +59,27 @@ def _decode(raw: bytes) -> str:
     # Keys and numbers are ASCII, which all legacy code pages share, so a wrong guess here can
     # only misspell a comment or a name.
     return raw.decode("cp1252", errors="replace")
+
+
+def read_xml(path: Path) -> str:
+    """XML with no declaration, since it is decoded already, and nothing that defines entities."""
+    text = re.sub(r"\A\s*<\?xml[^>]*\?>", "", read_text(path))
+    if "<!ENTITY" in text or re.search(r"<!DOCTYPE[^>]*(?:\[|SYSTEM|PUBLIC)", text):
+        raise ScenarioError(
+            f"{path}: it defines XML entities, which are not expanded; remove its DOCTYPE"
+        )
+    return text
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(read_text(path), str(path))
+
+
+def parse_json(text: str, where: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ScenarioError(f"{where}: not valid JSON: {error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

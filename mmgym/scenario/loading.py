@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,7 +21,7 @@ _FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"))
 _PLACE_SOURCES = ("buildings", "map", "paths", "streets")
 _PLACE_KEYS = {
     "scene": (*_PLACE_SOURCES, "transmitter", "receiver"),
-    "walk": ("waypoints_m", "file", "segment"),
+    "walk": ("waypoints_m", "file"),
     "base_station": ("position_m",),
 }
 
@@ -57,6 +58,15 @@ def data_files(scenario: Scenario) -> dict[str, Path]:
     return {
         key: local_path(name, Path.cwd()) for key, name in names.items() if isinstance(name, str)
     }
+
+
+@contextmanager
+def naming(scenario: Scenario) -> Iterator[None]:
+    """Start the message of any ScenarioError in the block with the scenario's file."""
+    try:
+        yield
+    except ScenarioError as error:
+        raise ScenarioError(f"{scenario.source or scenario.name}: {error}") from None
 
 
 def describe(scenario: Scenario) -> Tables:

@@ -1,5 +1,6 @@
 """Every key of a scenario, with its type, range and default. docs/scenarios.md explains them."""
 
+import math
 from typing import Annotated, Any, Final, Literal, Self, TypeAlias
 
 import pydantic
@@ -14,6 +15,7 @@ from mmgym.world.path_map import PathMap
 FORMAT: Final = 1
 """The version of the scenario file's layout."""
 
+MAX_HEIGHT_M = 2_000
 DEFAULT_BASE_STATION_M = (-9.5, 0.0, 6.0)
 DEFAULT_WAYPOINTS_M = ((8.0, -75.0), (8.0, 75.0))
 
@@ -33,7 +35,7 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 Coordinate: TypeAlias = Annotated[float, Field(ge=-1e8, le=1e8)]
-Height: TypeAlias = Annotated[float, Field(gt=0, le=2_000)]
+Height: TypeAlias = Annotated[float, Field(gt=0, le=MAX_HEIGHT_M)]
 Azimuth: TypeAlias = Annotated[float, Field(ge=-360, le=360)]
 Point: TypeAlias = tuple[Coordinate, Coordinate]
 Ring: TypeAlias = Annotated[tuple[Point, ...], Field(min_length=3)]
@@ -76,6 +78,12 @@ class Radio(Settings):
     fading: Literal["rayleigh", "none"] = "rayleigh"
     beams: Literal["matched", "codebook"] = "matched"
 
+    @property
+    def link_budget_db(self) -> float:
+        """The SNR of a path with no loss, between single elements."""
+        noise_dbm = self.noise_dbm_per_hz + 10 * math.log10(self.bandwidth_mhz * 1e6)
+        return self.tx_power_dbm - noise_dbm - self.excess_loss_db
+
 
 class BaseStation(Settings):
     position_m: tuple[Coordinate, Coordinate, Height] | None = None
@@ -86,7 +94,6 @@ class BaseStation(Settings):
 class Walk(Settings):
     waypoints_m: Annotated[tuple[Point, ...], Field(min_length=2)] | None = None
     file: str | None = None
-    segment: int | None = Field(default=None, ge=1)
     count: int = Field(default=32, ge=1, le=1_024)
     length_m: float = Field(default=150.0, gt=0, le=100_000)
     height_m: Height = 1.2

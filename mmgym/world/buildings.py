@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from mmgym import limits
 from mmgym.world.materials import MaterialName
@@ -38,6 +39,13 @@ class Block:
         tallest = np.full(len(xy_m), -1)
         tallest[place[ascending]] = building[ascending]
         return tallest
+
+    def indoors(self, points_m: Floats) -> NDArray[np.bool_]:
+        """Which of some (N, 3) points are under a roof."""
+        return points_m[:, 2] < self.heights_m[self.tallest_at(points_m[:, :2])]
+
+    def touches(self, shapes: Sequence[shapely.Geometry]) -> NDArray[np.bool_]:
+        return np.isin(np.arange(len(shapes)), self._tree.query(shapes, predicate="intersects")[0])
 
     def entered_by(
         self, shape: shapely.Geometry, *, height_m: float = 0.0, depth_m: float = 0.0

@@ -18,8 +18,8 @@ class Layout(NamedTuple):
     block: Block
     base_station_m: Floats
     azimuth_deg: float
-    waypoints_m: Floats | None
-    """None if walks are yet to be generated."""
+    walks_m: tuple[Floats, ...]
+    """The waypoints of each walk. With none, walks are yet to be generated."""
 
 
 def generate_layout(seed: int, number: int) -> Layout:
@@ -31,8 +31,7 @@ def generate_layout(seed: int, number: int) -> Layout:
     side = rng.choice([-1, 1])
     base_station_m = np.array([side * (kerb_m - 0.5), rng.uniform(-40, 40), rng.uniform(4, 10)])
     azimuth_deg = (0 if side < 0 else 180) + rng.uniform(-20, 20)
-    waypoints_m = _walk(rng, kerb_m, crossings_m)
-    return Layout(Block(buildings), base_station_m, azimuth_deg, waypoints_m)
+    return Layout(Block(buildings), base_station_m, azimuth_deg, (_walk(rng, kerb_m, crossings_m),))
 
 
 def _crossings(rng: np.random.Generator) -> list[tuple[float, float]]:

@@ -6,10 +6,13 @@ import shapely
 from mmgym import limits
 from mmgym.errors import ScenarioError
 from mmgym.world.buildings import Block
+from mmgym.world.geometry import spacing_m
 from mmgym.world.path_map import Floats, Indices
 
+SEE_THE_PICTURE = "`mmgym trace SCENARIO --picture map.png` shows where things stand"
+
 _OFF_THE_MAP_STEPS = 2.0
-"""A place is off the map when its nearest point is more than this many grid steps away."""
+"""A place is off the map when its nearest point is more than this many steps and spacings away."""
 
 
 def resample(waypoints_m: Floats, step_m: float) -> Floats:
@@ -32,7 +35,7 @@ def check_outdoors(line_m: Floats, block: Block, leeway_m: float = 0.0) -> None:
         inside = line.intersection(building.footprint).representative_point()
         raise ScenarioError(
             f"the walk is inside a building ({building.name}) at ({inside.x:.1f}, {inside.y:.1f}); "
-            "`mmgym trace --picture` shows where things stand"
+            + SEE_THE_PICTURE
         )
 
 
@@ -40,16 +43,12 @@ def snap(places_m: Floats, points_m: Floats, step_m: float) -> Indices:
     """The nearest map point to each place; of two as near, the earlier."""
     tree = shapely.STRtree(shapely.points(points_m[:, :2]))
     (place, point), gap_m = tree.query_nearest(shapely.points(places_m), return_distance=True)
-    if gap_m.max() > _OFF_THE_MAP_STEPS * max(step_m, _spacing_m(tree, point)):
+    worst_m = gap_m.max() / _OFF_THE_MAP_STEPS
+    if worst_m > step_m and worst_m > spacing_m(points_m[:, :2]):
         raise ScenarioError(_off_the_map(places_m[place[gap_m.argmax()]], gap_m.max(), points_m))
     nearest = np.full(len(places_m), len(points_m))
     np.minimum.at(nearest, place, point)
     return nearest
-
-
-def _spacing_m(tree: shapely.STRtree, points: Indices) -> float:
-    _, gap_m = tree.query_nearest(tree.geometries[points], return_distance=True, exclusive=True)
-    return float(np.median(gap_m)) if len(gap_m) else 0.0
 
 
 def _off_the_map(place_m: Floats, gap_m: float, points_m: Floats) -> str:

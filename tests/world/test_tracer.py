@@ -8,7 +8,7 @@ import mmgym
 from mmgym.scenario.settings import Propagation
 from mmgym.world.buildings import Block, Building
 from mmgym.world.materials import MATERIALS
-from mmgym.world.sources import read_place
+from mmgym.formats.places import read_places
 from mmgym.world.tracing import tracer
 
 AT_1_M_DB = 20 * np.log10(299_792_458 / 28e9 / 4 / np.pi)
@@ -68,7 +68,7 @@ def test_finds_what_brute_force_finds(seed):
 
 def test_agrees_with_sionna(data):
     scenario = mmgym.load_scenario(data / "sionna/scenario.toml")
-    layout = read_place(scenario).layout
+    layout = read_places(scenario)[0].layout
     points = np.loadtxt(data / "sionna/points.csv", delimiter=",", skiprows=1)
     ours = tracer.trace(
         layout.block, layout.base_station_m, points, scenario.propagation, 28.0, 256

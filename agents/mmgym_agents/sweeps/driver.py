@@ -50,13 +50,17 @@ def run_sweep(
     cells = zip(plan.cells, homes, strict=True)
     _drive(deque(_Strand(_steps(cell, home, command, pack, count)) for cell, home in cells), pool)
     return [
-        [files.read_json(home / exam.file_name, results.FORMAT) for exam in cell.exams]
+        [files.read_record(home / exam.file_name, results.FORMAT) for exam in cell.exams]
         for cell, home in zip(plan.cells, homes, strict=True)
     ]
 
 
 def _steps(
-    cell: Cell, home: Path, command: str, pack: Callable[..., tasks.Parcel], count: Callable[[int], None]
+    cell: Cell,
+    home: Path,
+    command: str,
+    pack: Callable[..., tasks.Parcel],
+    count: Callable[[int], None],
 ) -> Generator[Task, Any, None]:
     """Yields what is left to do for a cell, and stores each result that it is sent."""
     job = cell.job

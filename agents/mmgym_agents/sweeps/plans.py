@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -31,7 +31,7 @@ class ExamEntry(Settings):
 
 class SweepFile(Settings):
     format: Literal[1] = 1
-    scenario: str = "paper-narrow"
+    scenario: str | Annotated[tuple[str, ...], Field(min_length=1)] = "paper-narrow"
     algorithms: tuple[str, ...] = Field(default=("ppo",), min_length=1)
     seeds: tuple[int, ...] = Field(default=(0, 1, 2, 3, 4), min_length=1)
     hide: tuple[tuple[str, ...], ...] = Field(default=((),), min_length=1)
@@ -81,7 +81,9 @@ def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
     packaged = {path.stem: path for path in sorted(PRESETS.glob("sweeps/*.toml"))}
     path = packaged.get(name) or local_path(name, Path.cwd())
     if not path.is_file():
-        raise InputError(f"{name} is neither a file nor a packaged sweep; {suggest(name, packaged)}")
+        raise InputError(
+            f"{name} is neither a file nor a packaged sweep; {suggest(name, packaged)}"
+        )
     sweep = validated(SweepFile, read_toml(path), str(path))
     try:
         check_test_seeds(0, sweep.episodes)
@@ -92,14 +94,16 @@ def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
 
 def _cells(sweep: SweepFile, overrides: Mapping[str, Any], folder: Path) -> tuple[Cell, ...]:
     grid = _flattened(sweep.grid)
-    axes = (*grid.values(), sweep.algorithms, sweep.hide, sweep.seeds)
+    sources = (sweep.scenario,) if isinstance(sweep.scenario, str) else sweep.scenario
+    axes = (sources, *grid.values(), sweep.algorithms, sweep.hide, sweep.seeds)
     if (count := math.prod(map(len, axes))) > _MOST_CELLS:
         raise InputError(f"{count:,} cells are over the limit of {_MOST_CELLS:,}")
-    base = load_relative(load_relative(sweep.scenario, sweep.set, folder), overrides, Path.cwd())
     cells = []
-    for values in itertools.product(*grid.values()):
+    for source, *values in itertools.product(sources, *grid.values()):
         point = dict(zip(grid, values, strict=True))
+        base = load_relative(load_relative(source, sweep.set, folder), overrides, Path.cwd())
         scenario = load_relative(base, point, folder)
+        labels = ({"scenario": source} if len(sources) > 1 else {}) | point
         exams = tuple(
             Exam(t.name, load_relative(t.scenario or scenario, t.set, folder), sweep.episodes)
             for t in sweep.tests or [ExamEntry(name="")]
@@ -109,8 +113,8 @@ def _cells(sweep: SweepFile, overrides: Mapping[str, Any], folder: Path) -> tupl
             job = make_job(
                 scenario, recipe, steps=sweep.steps, seed=seed, objective=sweep.objective, hide=hide
             )
-            hidden = {"hidden": " ".join(hide)} if any(sweep.hide) else {}
-            cells.append(Cell(point | {"algorithm": algorithm} | hidden, job, exams))
+            hidden = {"hidden": " ".join(hide) or "nothing"} if len(sweep.hide) > 1 else {}
+            cells.append(Cell(labels | {"algorithm": algorithm} | hidden, job, exams))
     if len({cell.folder_name for cell in cells}) < len(cells):
         raise InputError("a seed, an algorithm or a value of the grid is listed twice")
     if len({test.name for test in sweep.tests}) < len(sweep.tests):

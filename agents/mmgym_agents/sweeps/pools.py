@@ -73,7 +73,9 @@ class DaskPool:
         try:
             import distributed
         except ImportError:
-            raise InputError("--scheduler needs Dask: install mmgym with its [dask] extra") from None
+            raise InputError(
+                "--scheduler needs Dask: install mmgym with its [dask] extra"
+            ) from None
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:

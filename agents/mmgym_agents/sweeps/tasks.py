@@ -51,8 +51,6 @@ class Parcel(NamedTuple):
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     (folder / name).write_bytes(content)
         moved = {key: folder / key / path.name for key, path in data_files(self.scenario).items()}
-        if "walk.file" in moved:  # A new walk would otherwise drop the old one's segment.
-            return load_scenario(self.scenario, {**moved, "walk.segment": self.scenario.walk.segment})
         return load_scenario(self.scenario, moved)
 
 

@@ -33,12 +33,19 @@ def trace(
     frequency_ghz: float,
     most_paths: int,
 ) -> PathMap:
-    """The strongest ``most_paths`` paths to each point: direct, off walls and off the ground."""
+    """The strongest ``most_paths`` paths to each point: direct, off walls and off the ground.
+
+    A point indoors gets none.
+    """
+    limits.check(len(points_m), limits.MAP_POINTS, "map points")
     walls = find_walls(block, frequency_ghz)
     setup = _setup(propagation, frequency_ghz, float(transmitter_m[2]))
 
     def compute() -> PathMap:
-        return _trace(walls, setup, transmitter_m, points_m, most_paths)
+        outdoors = np.flatnonzero(~block.indoors(points_m))
+        paths = _trace(walls, setup, transmitter_m, points_m[outdoors], most_paths)
+        paths["point"] = outdoors[paths["point"]]
+        return PathMap(points_m=points_m, transmitter_m=transmitter_m, **paths)
 
     if len(points_m) * len(walls) < _WORTH_CACHING:
         return compute()
@@ -62,7 +69,8 @@ def _setup(propagation: Propagation, frequency_ghz: float, transmitter_z: float)
 
 def _trace(
     walls: NDArray[Any], setup: Setup, transmitter_m: Floats, points_m: Floats, most_paths: int
-) -> PathMap:
+) -> dict[str, Any]:
+    """The per-path arguments of a PathMap."""
     depth = setup.max_reflections
     ceiling_m = points_m[:, 2].max(initial=setup.transmitter_z)
     source = complex(*transmitter_m[:2])
@@ -86,16 +94,14 @@ def _trace(
     last = np.where(direct, transmitter_m, vertices_m[np.arange(len(paths)), bounces - 1])
     aod_azimuth_deg, aod_zenith_deg = azimuth_zenith_deg(first - transmitter_m)
     aoa_azimuth_deg, aoa_zenith_deg = azimuth_zenith_deg(last - points_m[point])
-    return PathMap(
-        points_m=points_m,
-        point=point,
-        gain_db=paths["gain_db"],
-        length_m=paths["length_m"],
-        bounces=bounces,
-        aod_azimuth_deg=aod_azimuth_deg,
-        aod_zenith_deg=aod_zenith_deg,
-        aoa_azimuth_deg=aoa_azimuth_deg,
-        aoa_zenith_deg=aoa_zenith_deg,
-        interactions_m=vertices_m[:, :depth],
-        transmitter_m=transmitter_m,
-    )
+    return {
+        "point": point,
+        "gain_db": paths["gain_db"],
+        "length_m": paths["length_m"],
+        "bounces": bounces,
+        "aod_azimuth_deg": aod_azimuth_deg,
+        "aod_zenith_deg": aod_zenith_deg,
+        "aoa_azimuth_deg": aoa_azimuth_deg,
+        "aoa_zenith_deg": aoa_zenith_deg,
+        "interactions_m": vertices_m[:, :depth],
+    }

@@ -1,0 +1,25 @@
+"""Choosing among the transmitters or receivers of a data set."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from mmgym.errors import ScenarioError
+
+
+def choose(key: str, wanted: object, choices: Mapping[str, str], folder: Path) -> str:
+    """The name that the scenario's ``key`` asks for, or the only one. ``choices`` describes each."""
+    if str(wanted) in choices:
+        return str(wanted)
+    if wanted is None and len(choices) == 1:
+        return next(iter(choices))
+    if not choices:
+        raise ScenarioError(f"{folder}: it has no {key} that can be used")
+    problem = f"has several {key}s" if wanted is None else f"has no usable {key} {wanted!r}"
+    listed = "; ".join(
+        f"{name} ({description})" for name, description in list(choices.items())[:50]
+    )
+    raise ScenarioError(f"{folder} {problem}; set scene.{key} to one of: {listed}")
+
+
+def at(position_m: Iterable[float]) -> str:
+    return "at " + ", ".join(f"{value:.1f}" for value in position_m)

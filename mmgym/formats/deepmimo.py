@@ -1,0 +1,143 @@
+"""A DeepMIMO v4 scenario folder. Its own package loads with pickle on, so the files are read here."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmgym import limits
+from mmgym.errors import InputError, ScenarioError
+from mmgym.files import read_arrays
+from mmgym.formats.choices import at, choose
+from mmgym.formats.text import check_file, read_json
+from mmgym.scenario.settings import Scene
+from mmgym.world.materials import SPEED_OF_LIGHT_M_S
+from mmgym.world.path_map import Floats, PathMap
+
+PARAMETERS = "params.json"
+_PER_PATH = ("power", "delay", "aod_az", "aod_el", "aoa_az", "aoa_el", "inter")
+_ENDINGS = (".npz", ".mat", ".npy")
+
+
+def read_deepmimo(folder: Path, scene: Scene) -> PathMap:
+    frequency_ghz, sources, users = _parameters(folder / PARAMETERS)
+    if scene.receiver is not None or not users:
+        wanted = choose(
+            "receiver", scene.receiver, {str(n): name for n, name in users.items()}, folder
+        )
+        users = {int(wanted): ""}
+    places_m = {
+        name: _matrix(folder, "tx_pos", f"{stem}_r{min(users):03}", (3,))
+        for name, stem in sources.items()
+    }
+    name = choose("transmitter", scene.transmitter, {n: at(p) for n, p in places_m.items()}, folder)
+
+    sets = [_read_set(folder, f"{sources[name]}_r{user:03}") for user in sorted(users)]
+    starts = np.cumsum([0, *(len(one["rx_pos"]) for one in sets)])
+    depth = max(one["inter_pos"].shape[1] for one in sets)
+    for start, one in zip(starts, sets, strict=False):
+        padding = (0, 0), (0, depth - one["inter_pos"].shape[1]), (0, 0)
+        one["inter_pos"] = np.pad(one["inter_pos"], padding, constant_values=np.nan)
+        one["point"] += start
+    data = {key: np.concatenate([one[key] for one in sets]) for key in sets[0]}
+    # The "el" matrices hold zenith angles, but for one converter that writes true elevations.
+    elevations = (data["aod_el"] < 0).any() or (data["aoa_el"] < 0).any()
+    try:
+        return PathMap(
+            points_m=data["rx_pos"],
+            point=data["point"],
+            gain_db=data["power"],
+            length_m=data["delay"] * SPEED_OF_LIGHT_M_S,
+            bounces=_bounces(data["inter"]),
+            aod_azimuth_deg=data["aod_az"],
+            aod_zenith_deg=90 - data["aod_el"] if elevations else data["aod_el"],
+            aoa_azimuth_deg=data["aoa_az"],
+            aoa_zenith_deg=90 - data["aoa_el"] if elevations else data["aoa_el"],
+            interactions_m=data["inter_pos"],
+            transmitter_m=places_m[name],
+            frequency_ghz=frequency_ghz,
+        )
+    except ScenarioError as error:
+        raise ScenarioError(f"{folder}: {error}") from None
+
+
+def _parameters(path: Path) -> tuple[float, dict[str, str], dict[int, str]]:
+    """The frequency, each transmitter's part of the file names, and the users' sets.
+
+    A transmitter is named by its set, or as "set:index" if the set has several.
+    """
+    content, sources, users = read_json(path), {}, {}
+    try:
+        for one in content["txrx_sets"].values():
+            number, count = int(one["id"]), int(one["num_points"])
+            limits.check(count, limits.MAP_POINTS, f"points in set {number} of {path}")
+            for index in range(count * bool(one["is_tx"])):
+                sources[f"{number}:{index}" if count > 1 else str(number)] = (
+                    f"t{number:03}_tx{index:03}"
+                )
+            if one["is_rx"] and not one["is_tx"]:
+                users[number] = str(one.get("name"))
+        return float(content["rt_params"]["frequency"]) / 1e9, sources, users
+    except ScenarioError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise ScenarioError(f"{path}: not the parameters of DeepMIMO v4: {error!r}") from None
+
+
+def _read_set(folder: Path, pair: str) -> dict[str, Any]:
+    """One set's receivers, and a row for each path to them."""
+    points_m = _matrix(folder, "rx_pos", pair, (-1, 3))
+    power = _matrix(folder, "power", pair, (len(points_m), -1))
+    real = np.isfinite(power)
+    data = {key: _matrix(folder, key, pair, power.shape)[real] for key in _PER_PATH}
+    data["inter_pos"] = np.empty((real.sum(), 0, 3))
+    if real.any() and _find(folder, "inter_pos", pair):
+        data["inter_pos"] = _matrix(folder, "inter_pos", pair, (*power.shape, -1, 3))[real]
+    return data | {"rx_pos": points_m, "point": np.nonzero(real)[0]}
+
+
+def _find(folder: Path, key: str, pair: str) -> Path | None:
+    return next((p for end in _ENDINGS if (p := folder / f"{key}_{pair}{end}").exists()), None)
+
+
+def _matrix(folder: Path, key: str, pair: str, shape: tuple[int, ...]) -> Floats:
+    path = _find(folder, key, pair)
+    if path is None:
+        raise ScenarioError(f"{folder}: {key}_{pair} is missing, as {', '.join(_ENDINGS)}")
+    check_file(path)
+    try:
+        array = np.asarray(_load(path, key), dtype=float)
+    except InputError as error:
+        raise ScenarioError(str(error)) from None
+    except Exception as error:  # SciPy and NumPy have many ways to fail on a damaged file.
+        raise ScenarioError(
+            f"{path}: no plain array {key} can be read from it: {error!r}"
+        ) from None
+    # Saving to .mat and back adds or drops axes of length 1, and nothing else may differ.
+    try:
+        if np.squeeze(shaped := array.reshape(shape)).shape == np.squeeze(array).shape:
+            return shaped
+    except ValueError:
+        pass
+    raise ScenarioError(
+        f"{path}: its shape is {array.shape}, not {str(shape).replace('-1', 'any')}"
+    )
+
+
+def _load(path: Path, key: str) -> Any:
+    if path.suffix == ".npz":
+        return read_arrays(path)[key]
+    if path.suffix == ".npy":
+        return np.load(path, allow_pickle=False, mmap_mode="r")
+    import scipy.io
+
+    for _, shape, _ in scipy.io.whosmat(path):
+        limits.check(8 * math.prod(shape), limits.UNPACKED_BYTES, f"unpacked bytes in {path}")
+    return scipy.io.loadmat(path, variable_names=[key])[key]
+
+
+def _bounces(codes: Floats) -> Floats:
+    """A code has a digit for each interaction, and a transmission (4) is no bounce."""
+    digits = np.nan_to_num(codes, nan=1)[:, None] // 10.0 ** np.arange(16) % 10
+    return ((digits > 0) & (digits != 4)).sum(axis=1)
