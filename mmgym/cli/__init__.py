@@ -19,6 +19,7 @@ for _command in (
     contests.compare,
     training.train,
     contests.evaluate,
+    contests.reproduce,
     training.sweep,
     pictures.trace,
     pictures.render,

@@ -1,5 +1,7 @@
 """The commands that test policies: compare, evaluate and reproduce."""
 
+import textwrap
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +16,7 @@ from mmgym.errors import InputError
 if TYPE_CHECKING:
     from mmgym.envs.world import World
     from mmgym.study.objectives import Objective
+    from mmgym.study.report import Report
     from mmgym.study.results import Results
 
 _POLICY_HELP = (
@@ -103,6 +106,31 @@ def evaluate(
     _publish(results, {}, out, as_json)
 
 
+def reproduce(
+    out: options.OutFolder = None,
+    episodes: options.Episodes = 2_000,
+    seed: options.TestSeed = 0,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the paper's study, and judge each of its claims."""
+    from mmgym.study.paper import experiments, write_up
+    from mmgym.study.seeds import check_test_seeds
+    from mmgym.study.tables import to_text
+
+    check_test_seeds(seed, episodes)
+    folder, overrides = options.folder_for("reproduce", out), options.overrides_of(sets)
+    files.check_free(folder, overwrite=overwrite)
+    options.scenario_of("paper-narrow", sets)
+    with options.progress_bar("Reproducing", experiments.TASKS) as report_tasks:
+        report = write_up.study_report(
+            experiments.run_study(overrides, episodes, seed, report_tasks)
+        )
+    _write(report, folder)
+    _show(report.verdicts, to_text(report.tables), report.results, as_json)
+
+
 def _contest(
     field: dict[str, Any],
     world: "World",
@@ -131,11 +159,19 @@ def _publish(results: "Results", histories: Any, folder: Path | None, as_json: b
     from mmgym.study.verdicts import contest_verdicts
 
     if folder is not None:
-        from mmgym.study import report
+        from mmgym.study.report import contest_report
 
-        report.write_report(
-            report.contest_report(results, histories), folder, options.command_line()
-        )
-        options.tell(f"The report is {folder / report.PAGE}")
-    verdicts = "".join(f"{v.claim}. {v.evidence}\n" for v in contest_verdicts(results))
-    options.show(f"{verdicts}\n{results}".lstrip(), results.to_dict(), as_json)
+        _write(contest_report(results, histories), folder)
+    _show(contest_verdicts(results), str(results), results.to_dict(), as_json)
+
+
+def _write(report: "Report", folder: Path) -> None:
+    from mmgym.study.report import PAGE, write_report
+
+    write_report(report, folder, options.command_line())
+    options.tell(f"The report is {folder / PAGE}")
+
+
+def _show(verdicts: Sequence[object], tables: str, content: object, as_json: bool) -> None:
+    paragraphs = [textwrap.fill(str(verdict), 96) for verdict in verdicts]
+    options.show("\n\n".join([*paragraphs, tables]), content, as_json)

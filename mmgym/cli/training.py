@@ -110,4 +110,4 @@ def sweep(
         outcomes = driver.run_sweep(plan, folder, pool, options.command_line(), report)
         summary = summaries.summarise(plan, outcomes)
         summary.write(folder)
-    options.show(to_text([summary.table()]), summary.to_dict(), as_json)
+    options.show(to_text(summary.tables()), summary.to_dict(), as_json)

@@ -40,13 +40,16 @@ class Chart(NamedTuple):
     caption: str
     figure: Figure
 
-    def save(self, folder: Path) -> str:
-        """Write it as PDF and PNG, and return it as a ``data:`` address for a page."""
+    def save(self, folder: Path) -> None:
         for ending in ("pdf", "png"):
-            with atomic(folder / f"{self.name}.{ending}") as scratch:
+            with style(), atomic(folder / f"{self.name}.{ending}") as scratch:
                 self.figure.savefig(scratch, dpi=150)
+
+    def data_address(self) -> str:
+        """The figure as SVG, to stand inside a page."""
         drawing = io.BytesIO()
-        self.figure.savefig(drawing, format="svg", metadata={"Date": None})
+        with style():
+            self.figure.savefig(drawing, format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
 
 

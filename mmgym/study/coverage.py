@@ -73,7 +73,7 @@ def draw_coverage(path: Path, title: str, place: Place, coverage: Coverage | Non
         plan.axes.minorticks_on()
         plan.axes.set_axisbelow(False)
         plan.axes.grid(color="#000000", alpha=0.15)
-        figure.legend(loc="outside lower center", ncols=3)
+        plan.axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=3)
         with atomic(path) as scratch:
             figure.savefig(scratch, dpi=120, bbox_inches="tight")
 

@@ -34,10 +34,10 @@ def write_report(report: Report, folder: Path, command: str) -> None:
     """results.json comes last, so a folder that has it is complete."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    with charts.style():
-        images = [(chart, chart.save(folder / "figures")) for chart in report.charts]
+    for chart in report.charts:
+        chart.save(folder / "figures")
     page = pages.get_template("report.html.jinja").render(
-        report=report, images=images, command=command, version=mmgym.__version__
+        report=report, command=command, version=mmgym.__version__
     )
     files.write_text(folder / PAGE, page)
     files.write_text(folder / "table.csv", report.table_csv)

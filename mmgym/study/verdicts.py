@@ -14,6 +14,9 @@ class Verdict(NamedTuple):
     holds: bool | None
     """None if the episodes cannot tell."""
 
+    def __str__(self) -> str:
+        return f"{self.claim}. {self.evidence}"
+
 
 def contest_verdicts(results: Results) -> list[Verdict]:
     if RULE not in results.roles:

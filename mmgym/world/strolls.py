@@ -25,10 +25,11 @@ def generate_walks(scenario: Scenario, block: Block, path_map: PathMap) -> tuple
         ]
     )
     snr_db = scenario.radio.link_budget_db + 10 * np.log10(elements) + path_map.gain_db[strongest]
-    for covered in (points[snr_db >= 0], points):
-        places_m = np.unique(path_map.points_m[covered, :2], axis=0)
-        places_m = places_m[block.tallest_at(places_m) < 0]
-        if len(places_m) > 1 and (walks_m := _walks(places_m, block, scenario)):
+    outdoors = block.tallest_at(path_map.points_m[points, :2]) < 0
+    for covered in (outdoors & (snr_db >= 0), outdoors):
+        places_m, kept = np.unique(path_map.points_m[points[covered], :2], True, axis=0)
+        worth = np.maximum(snr_db[covered][kept], 1)
+        if len(places_m) > 1 and (walks_m := _walks(places_m, worth, block, scenario)):
             return walks_m
     raise ScenarioError(
         "the points that paths reach are too few or too scattered to generate walks through; give "
@@ -36,10 +37,11 @@ def generate_walks(scenario: Scenario, block: Block, path_map: PathMap) -> tuple
     )
 
 
-def _walks(places_m: Floats, block: Block, scenario: Scenario) -> tuple[Floats, ...]:
+def _walks(places_m: Floats, worth: Floats, block: Block, scenario: Scenario) -> tuple[Floats, ...]:
+    """All on the one stretch of connected ground whose places are worth the most."""
     graph = _neighbours(places_m, block)
     _, island = csgraph.connected_components(graph, directed=False)
-    mainland = np.flatnonzero(island == np.bincount(island).argmax())
+    mainland = np.flatnonzero(island == np.bincount(island, worth).argmax())
     rng, walks_m = np.random.default_rng(scenario.scene.seed), []
     for start in rng.choice(mainland, scenario.walk.count):
         reach_m, previous = csgraph.dijkstra(

@@ -13,6 +13,7 @@ from mmgym.study.tables import Table, cell, to_csv, to_latex
 from mmgym_agents.sweeps.driver import Outcomes
 from mmgym_agents.sweeps.plans import Plan
 from mmgym_agents.sweeps.tasks import AGENT
+from mmgym_agents.sweeps.tolerance import Tolerance
 
 FORMAT = 1
 """The version of summary.json."""
@@ -36,8 +37,12 @@ class Row(NamedTuple):
 class Summary(NamedTuple):
     plan: Plan
     rows: list[Row]
+    tolerance: Tolerance | None
 
-    def table(self) -> Table:
+    def tables(self) -> list[Table]:
+        return [self._table(), *([self.tolerance.table()] if self.tolerance else [])]
+
+    def _table(self) -> Table:
         by_rate, judged = self.plan.objective is Objective.BUDGET, self.plan.objective.statistic
         decimals, lines = 1 if by_rate else 2, []
         for row in self.rows:
@@ -76,19 +81,23 @@ class Summary(NamedTuple):
             for seed in row.seeds
         ]
         files.write_text(folder / "seeds.csv", to_csv([header, *lines]))
-        files.write_text(folder / "summary.tex", to_latex([self.table()]))
+        files.write_text(folder / "summary.tex", to_latex(self.tables()))
+        if self.tolerance:
+            self.tolerance.chart().save(folder)
         files.write_json(folder / "summary.json", self.to_dict())
 
 
 def summarise(plan: Plan, outcomes: Outcomes) -> Summary:
     rows: dict[str, Row] = {}
+    by_row: dict[str, list[dict[str, Any]]] = {}
     for one, results in zip(plan.cells, outcomes, strict=True):
         for exam, result in zip(one.exams, results, strict=True):
             labels = one.labels | ({"test": exam.name} if exam.name else {})
             figures = {figure: result["policies"][AGENT].get(figure) for figure in _FIGURES}
             row = rows.setdefault(json.dumps(labels), Row(labels, []))
             row.seeds.append({"seed": one.job.seed, "run": one.folder_name} | figures)
-    return Summary(plan, list(rows.values()))
+            by_row.setdefault(json.dumps(labels), []).append(result)
+    return Summary(plan, list(rows.values()), Tolerance.of(list(by_row.values())))
 
 
 def _as_text(label: Any) -> str:

@@ -1,0 +1,82 @@
+"""Rate against location error, for a sweep in which nothing else varies."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmgym.study import charts
+from mmgym.study.charts import COLOURS, Chart, band, panels, side_legend
+from mmgym.study.results import ORACLE, RULE
+from mmgym.study.statistics import Statistic
+from mmgym.study.tables import Table
+from mmgym.world.path_map import Floats
+from mmgym_agents.sweeps.tasks import AGENT
+
+
+class Tolerance(NamedTuple):
+    radii_m: Floats
+    agent_mbps: Floats
+    """(radii, training seeds)."""
+    rule_mbps: Floats
+    oracle_mbps: Floats
+
+    @classmethod
+    def of(cls, rows: list[list[dict[str, Any]]]) -> "Tolerance | None":
+        """From each row's results for each seed, or None unless the rows differ in r alone."""
+        radii_m = [row[0]["scenario"]["task"]["location_error_m"] for row in rows]
+        others = [
+            row[0]["scenario"] | {"task": row[0]["scenario"]["task"] | {"location_error_m": 0}}
+            for row in rows
+        ]
+        alike = all(other == others[0] for other in others)
+        if len(rows) < 3 or not alike or any(isinstance(r, list) for r in radii_m):
+            return None
+        if len(set(radii_m)) < len(rows):
+            return None
+        ordered = [rows[k] for k in np.argsort(radii_m)]
+        agent = [[seed["policies"][AGENT]["rate_mbps_mean"] for seed in row] for row in ordered]
+        rule, oracle = (
+            np.array([row[0]["references"][name]["rate_mbps_mean"] for row in ordered])
+            for name in (RULE, ORACLE)
+        )
+        return cls(np.sort(radii_m), np.array(agent), rule, oracle)
+
+    def matches_m(self) -> Floats:
+        """For each r, the error at which the agent's rate has fallen to the rule's rate at r.
+
+        NaN if the agent never reaches that rate, and infinite if it never falls to it.
+        """
+        falling = np.minimum.accumulate(self.agent_mbps.mean(axis=1))
+        return np.interp(self.rule_mbps, falling[::-1], self.radii_m[::-1], np.inf, np.nan)
+
+    def table(self) -> Table:
+        rows = []
+        columns = self.radii_m, self.rule_mbps, self.agent_mbps.mean(axis=1), self.oracle_mbps
+        for (radius_m, *rates_mbps), match_m in zip(
+            np.transpose(columns), self.matches_m(), strict=True
+        ):
+            beyond = f"over {self.radii_m[-1]:g}" if match_m == np.inf else "none"
+            match = f"{match_m:.1f}" if np.isfinite(match_m) else beyond
+            rows.append([f"{radius_m:g}", *(f"{rate:.0f}" for rate in rates_mbps), match])
+        header = ["r (m)", "Rule", "Agent", "Oracle", "Agent's r at the rule's rate (m)"]
+        return Table("Mean rate in Mbps against the location error", header, rows, 0)
+
+    def chart(self) -> Chart:
+        with charts.style():
+            figure, (axes,) = panels()
+            agent = [Statistic.mean(seeds).estimate() for seeds in self.agent_mbps]
+            axes.plot(self.radii_m, self.oracle_mbps, "o-", color="#111111", label="oracle")
+            band(axes, self.radii_m, agent, marker="o", color=COLOURS[1], label="agent")
+            axes.plot(self.radii_m, self.rule_mbps, "o-", color=COLOURS[0], label="tuned T_D rule")
+            for start_m, end_m, mbps in zip(
+                self.radii_m, self.matches_m(), self.rule_mbps, strict=True
+            ):
+                if np.isfinite(end_m):
+                    axes.annotate(
+                        "", (end_m, mbps), (start_m, mbps), arrowprops={"arrowstyle": "->"}
+                    )
+                    text, middle = f"{end_m - start_m:+.1f} m", ((start_m + end_m) / 2, mbps)
+                    axes.annotate(text, middle, (0, 3), textcoords="offset points", ha="center")
+            axes.set(xlabel="location error r (m)", ylabel="mean rate (Mbps)")
+            side_legend(axes)
+        return Chart("rate_against_error", "", "", figure)

@@ -1,0 +1,1 @@
+"""The paper's study, run again, with a verdict on each of its claims."""

@@ -1,0 +1,97 @@
+"""Run every method on both array sizes at every error radius, and the ablation of d(i, 0)."""
+
+import itertools
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from mmgym.envs.world import World, build_world
+from mmgym.scenario import Scenario, load_scenario
+from mmgym.study.entrants import enter
+from mmgym.study.objectives import Objective
+from mmgym.study.rollouts import play
+from mmgym.study.scores import Score, score
+from mmgym.study.searches import LocationErrorSearch, radius_trial
+from mmgym.study.statistics import Statistic
+
+ARRAYS = ("narrow", "wide")
+RADII_M = (0, 5, 10, 15, 20, 25, 30, 35, 40, 50)
+TABLE_RADII_M = (0, 5, 10, 20)
+USUAL_RADIUS_M = 10
+
+RULE, FIXED_RULE, DISTANCE, SEVEN_METRES, ALWAYS = METHODS = (
+    "threshold",
+    "threshold:0.6",
+    "distance",
+    "distance:7",
+    "always",
+)
+TITLES = {
+    RULE: "T_D*, retuned at each r",
+    FIXED_RULE: "T_D fixed at 0.6",
+    DISTANCE: "fixed distance, retuned",
+    SEVEN_METRES: "every 7 m (Benchmark 2)",
+    ALWAYS: "every point (Benchmark 1)",
+}
+SWITCHES: dict[str, tuple[Any, Any]] = {
+    "measurement": ("averaged", "instantaneous"),
+    "reference": ("stored", "measured"),
+    "normalize": (True, False),
+}
+
+
+class Outcome(NamedTuple):
+    scenario: Scenario
+    setting: str
+    score: Score
+
+    def figure(self, name: str) -> Statistic:
+        return self.score.statistics[name]
+
+
+class Study(NamedTuple):
+    episodes: int
+    seed: int
+    outcomes: dict[tuple[str, str, int], Outcome]
+    """By arrays, method and radius."""
+    ablation: list[Outcome]
+    """T_D* on the narrow arrays at the usual radius, for each position of the switches."""
+
+    def search(self, arrays: str, method: str) -> LocationErrorSearch:
+        outcomes = (self.outcomes[arrays, method, radius_m] for radius_m in RADII_M)
+        return LocationErrorSearch(tuple(radius_trial(*outcome) for outcome in outcomes))
+
+
+TASKS = len(ARRAYS) * len(RADII_M) * len(METHODS) + 2 ** len(SWITCHES)
+
+
+def run_study(
+    overrides: Mapping[str, Any], episodes: int, seed: int, report_tasks: Callable[[int], None]
+) -> Study:
+    """Rules are tuned for the paper's objective, on as many tuning episodes as there are tests."""
+
+    def world_of(arrays: str, radius_m: float, switches: Mapping[str, Any]) -> World:
+        changes = {**overrides, "task.location_error_m": radius_m, "tracking": switches}
+        return build_world(load_scenario(f"paper-{arrays}", changes))
+
+    def run(task: tuple[str, World]) -> Outcome:
+        method, world = task
+        entrant = enter(method, world, Objective.BUDGET, episodes)
+        result = score(play(entrant.player, world, seed, episodes), world)
+        return Outcome(world.scenario, entrant.setting or method, result)
+
+    tasks = {
+        (arrays, method, radius_m): (method, world_of(arrays, radius_m, {}))
+        for arrays, radius_m, method in itertools.product(ARRAYS, RADII_M, METHODS)
+    }
+    ablation = [
+        (RULE, world_of("narrow", USUAL_RADIUS_M, dict(zip(SWITCHES, positions, strict=True))))
+        for positions in itertools.product(*SWITCHES.values())
+    ]
+    outcomes: list[Outcome] = []
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        for outcome in pool.map(run, [*tasks.values(), *ablation]):
+            outcomes.append(outcome)
+            report_tasks(len(outcomes))
+    return Study(episodes, seed, dict(zip(tasks, outcomes, strict=False)), outcomes[len(tasks) :])
