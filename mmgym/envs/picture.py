@@ -13,12 +13,11 @@ from mmgym.radio.legs import path_vertices
 from mmgym.scenario import Scenario
 from mmgym.world.drawing import Plan
 from mmgym.world.geometry import rotation
-from mmgym.world.obstacles import KINDS
+from mmgym.world.obstacles import HEIGHTS_M
 from mmgym.world.path_map import Floats
 from mmgym.world.streets import TRUE_PATHS
 
 _SIZE_INCHES, _DPI = (9.6, 5.6), 100
-_CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 _TRUE, _HELD, _ESTIMATE = "#1f77b4", "#ff7f0e", "#9467bd"
 
 
@@ -103,11 +102,10 @@ class Picture:
 
 
 def _draw_obstacles(plan: Plan, now: Snapshot) -> None:
-    widths_m, heights_m, _ = np.array(KINDS)[now.obstacles.kinds].T
-    corners = _CORNERS @ rotation(now.obstacles.frame_deg).T
-    boxes_m = now.obstacles.centres_m[:, None] + widths_m[:, None, None] * corners
-    shades = [f"{0.8 - 0.15 * height_m:.2f}" for height_m in heights_m]
-    boxes = PolyCollection(plan.place(boxes_m), facecolors=shades, edgecolors="#444444")
+    shades = [f"{0.8 - 0.15 * height_m:.2f}" for height_m in HEIGHTS_M[now.obstacles.kinds]]
+    boxes = PolyCollection(
+        plan.place(now.obstacles.corners_m()), facecolors=shades, edgecolors="#444444"
+    )
     boxes.set(linewidth=0.6, label="obstacles")
     plan.axes.add_collection(boxes, autolim=False)
 

@@ -10,6 +10,7 @@ from mmgym.envs.walker import FADING
 from mmgym.jit.lanes import WIDTH
 from mmgym.radio.blockage import ABSENT_M
 from mmgym.world.geometry import rotation
+from mmgym.world.obstacles import HALF_FOOTPRINTS_M
 from mmgym.world.path_map import Floats, Indices
 from mmgym.world.streets import Street
 
@@ -20,6 +21,11 @@ class Obstacles(NamedTuple):
     loss_db: Floats
     frame_deg: float
     """The azimuth that the boxes' sides are square to."""
+
+    def corners_m(self) -> Floats:
+        """(obstacles, 4, 2)."""
+        corners_m = HALF_FOOTPRINTS_M[self.kinds, None] * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+        return self.centres_m[:, None] + corners_m @ rotation(self.frame_deg).T
 
 
 class Snapshot(NamedTuple):

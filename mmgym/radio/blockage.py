@@ -12,7 +12,7 @@ from mmgym.jit.decorators import Record, inline
 from mmgym.jit.functions import running_totals
 from mmgym.jit.lanes import WIDTH, Lanes
 from mmgym.jit.records import record
-from mmgym.world.obstacles import KINDS, LOSS_DB, STRIP_M
+from mmgym.world.obstacles import HALF_FOOTPRINTS_M, HEIGHTS_M, KINDS, LOSS_DB, STRIP_M
 from mmgym.world.path_map import Floats
 
 _X_M, _START_M, _SPAN_M, _KEEP, _ALIAS = range(_COLUMNS := 5)
@@ -28,7 +28,8 @@ ABSENT_M = 1e9
 """The x of a slot that holds no obstacle."""
 
 _KINDS = len(KINDS)
-_HALF_WIDTH_M, _HEIGHT_M, _SPEED_M_S = (np.array(KINDS) * [0.5, 1, 1 / 3.6]).T.astype("f4").copy()
+_HALF_FOOTPRINT_M, _HEIGHT_M = HALF_FOOTPRINTS_M.astype(np.float32), HEIGHTS_M.astype(np.float32)
+_SPEED_M_S = np.array([kind.speed_kmh / 3.6 for kind in KINDS])
 
 
 def strip_table(strips_m: Floats) -> NDArray[np.float32]:
@@ -129,7 +130,7 @@ def _crosses(legs: Record, x_m: float, y_m: float, kind: int) -> Lanes:
     enter, leave = lanes.floats(0), lanes.minimum(_share(legs, 2, _HEIGHT_M[kind]), 1)
     for axis, middle_m in ((0, x_m), (1, y_m)):
         middle = _share(legs, axis, middle_m)
-        half = lanes.absolute(lanes.load(legs.slope, axis * WIDTH)) * _HALF_WIDTH_M[kind]
+        half = lanes.absolute(lanes.load(legs.slope, axis * WIDTH)) * _HALF_FOOTPRINT_M[kind, axis]
         enter, leave = lanes.maximum(enter, middle - half), lanes.minimum(leave, middle + half)
     return enter < leave
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mmgym.jit.lanes import WIDTH
 from mmgym.jit.records import record
 from mmgym.world.geometry import rotation, unit_vectors
-from mmgym.world.obstacles import KINDS
+from mmgym.world.obstacles import HALF_FOOTPRINTS_M, HEIGHTS_M, KINDS
 from mmgym.world.path_map import Floats, Indices, PathMap
 
 LEGS = record(
@@ -24,8 +24,6 @@ They are in the order of their paths: ``last_leg[p]`` is the last of those of pa
 """
 
 _FAR_M = 1e6
-_HEIGHTS_M = np.array([kind.height_m for kind in KINDS])
-_HALF_WIDTHS_M = np.array([kind.width_m / 2 for kind in KINDS])
 
 
 class LowLegs(NamedTuple):
@@ -46,7 +44,7 @@ def find_low_legs(
     one, other = vertices_m[:, :, :-1], vertices_m[:, :, 1:]
     rising = one[..., 2:] <= other[..., 2:]
     foot_m, head_m = np.where(rising, one, other), np.where(rising, other, one)
-    low = (foot_m[..., 2] < _HEIGHTS_M.max()) & ~np.isnan(head_m[..., 2])
+    low = (foot_m[..., 2] < HEIGHTS_M.max()) & ~np.isnan(head_m[..., 2])
     point, path, _ = np.nonzero(low)
     foot_m, run_m = foot_m[low], (head_m - foot_m)[low]
     run_m[np.abs(run_m) < 1e-6] = 1e-6
@@ -64,11 +62,11 @@ def find_low_legs(
 
 
 def _reach(row: Indices, foot_m: Floats, run_m: Floats, rows: int) -> Floats:
-    share = (_HEIGHTS_M - foot_m[:, 2:]) / run_m[:, 2:]
+    share = (HEIGHTS_M - foot_m[:, 2:]) / run_m[:, 2:]
     leg, kind = np.nonzero(share > 0)
     start_m = foot_m[leg, :2]
     end_m = start_m + np.minimum(share[leg, kind], 1)[:, None] * run_m[leg, :2]
-    margin_m = _HALF_WIDTHS_M[kind, None] + 0.01
+    margin_m = HALF_FOOTPRINTS_M[kind] + 0.01
     least_m, most_m = (np.full((rows, len(KINDS), 2), sign * _FAR_M) for sign in (1, -1))
     np.minimum.at(least_m, (row[leg], kind), np.minimum(start_m, end_m) - margin_m)
     np.maximum.at(most_m, (row[leg], kind), np.maximum(start_m, end_m) + margin_m)

@@ -1,6 +1,6 @@
 """Temporary obstacles: their kinds, and the room that a street has for them.
 
-Obstacles are square boxes aligned with the street. The free ground is cut into narrow strips
+Obstacles are boxes aligned with the street. The free ground is cut into narrow strips
 along the street; a box stands anywhere on a strip, or shuttles between its ends. No strip lets a
 box overlap a building or a point of the walk.
 """
@@ -16,13 +16,17 @@ from mmgym.world.path_map import Floats
 
 
 class Kind(NamedTuple):
-    width_m: float
+    footprint_m: tuple[float, float]
+    """Across the street and along it."""
     height_m: float
     speed_kmh: float
 
 
-KINDS = (Kind(0.5, 1.5, 5.0), Kind(4.0, 1.0, 30.0), Kind(4.0, 3.0, 30.0))
+KINDS = (Kind((0.5, 0.5), 1.5, 5.0), Kind((1.8, 4.0), 1.0, 30.0), Kind((1.8, 4.0), 3.0, 30.0))
 """People, low vehicles and tall vehicles, in equal shares."""
+
+HALF_FOOTPRINTS_M = np.array([kind.footprint_m for kind in KINDS]) / 2
+HEIGHTS_M = np.array([kind.height_m for kind in KINDS])
 
 LOSS_DB = (3.9, 28.3)
 REACH_M = 20.0
@@ -51,11 +55,11 @@ def find_room(block: Block, walk_m: Floats, origin_m: Floats) -> Room:
     street, built = shapely.transform([near, block.covered(near)], framed)
     stops_m = framed(np.unique(walk_m, axis=0))
     strips_m = {
-        width_m: _strips(street, built, stops_m, width_m / 2 + _CLEARANCE_M)
-        for width_m in {kind.width_m for kind in KINDS}
+        footprint_m: _strips(street, built, stops_m, np.divide(footprint_m, 2) + _CLEARANCE_M)
+        for footprint_m in {kind.footprint_m for kind in KINDS}
     }
     area_m2 = street.difference(built).area
-    return Room(frame_deg, area_m2, tuple(strips_m[kind.width_m] for kind in KINDS))
+    return Room(frame_deg, area_m2, tuple(strips_m[kind.footprint_m] for kind in KINDS))
 
 
 def _frame_deg(walk_m: Floats) -> float:
@@ -68,11 +72,14 @@ def _frame_deg(walk_m: Floats) -> float:
 
 
 def _strips(
-    street: shapely.Geometry, built: shapely.Geometry, stops_m: Floats, margin_m: float
+    street: shapely.Geometry, built: shapely.Geometry, stops_m: Floats, margin_m: Floats
 ) -> Floats:
     walker = shapely.union_all(shapely.box(*(stops_m - margin_m).T, *(stops_m + margin_m).T))
-    # A box's corner reaches √2 times as far as its side, towards a wall that is askew.
-    free = street.difference(built.buffer(margin_m * 2**0.5, join_style="mitre")).difference(walker)
+    # In units of the margin a box is a square, whose corner reaches √2 towards a wall that is askew.
+    grown = shapely.transform(built, lambda xy_m: xy_m / margin_m).buffer(
+        2**0.5, join_style="mitre"
+    )
+    free = street.difference(shapely.transform(grown, lambda xy: xy * margin_m)).difference(walker)
     a, b = segments(shapely.get_rings(shapely.get_parts(free)))
 
     # Scan conversion: along the middle of a strip, the outline is entered and left in turn.

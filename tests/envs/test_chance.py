@@ -8,8 +8,6 @@ from scipy import stats
 import mmgym
 from mmgym.envs.engine import Engine, world_of
 from mmgym.envs.snapshot import snapshot
-from mmgym.world.geometry import rotation
-from mmgym.world.obstacles import KINDS
 
 SURPRISE = 1e-3
 
@@ -124,11 +122,7 @@ def test_obstacles_have_their_density_and_losses():
 def test_no_obstacle_covers_the_walk_or_a_building(steps):
     overrides = {"obstacles.moving_share": 0.5, "obstacles.density_per_m2": 0.05}
     for now in obstacles_of("random-streets", overrides | {"scene.streets": 8}, 24, steps):
-        corners = (
-            np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ rotation(now.obstacles.frame_deg).T
-        )
-        halves_m = np.array(KINDS)[now.obstacles.kinds, 0, None, None] / 2
-        boxes = shapely.polygons(now.obstacles.centres_m[:, None] + halves_m * corners)
+        boxes = shapely.polygons(now.obstacles.corners_m())
         walk = shapely.multipoints(now.street.path_map.points_m[now.walk, :2])
         assert len(boxes) > 100
         assert not shapely.intersects(boxes[:, None], [walk, *now.street.block.footprints]).any()

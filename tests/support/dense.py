@@ -5,7 +5,7 @@ It shares no physics with the engine. It takes the path map and the chance draws
 
 import numpy as np
 
-BOXES_M = [(0.5, 1.5), (4.0, 1.0), (4.0, 3.0)]
+BOXES_M = [(0.5, 0.5, 1.5), (1.8, 4.0, 1.0), (1.8, 4.0, 3.0)]
 
 
 def cosines(azimuth_deg, zenith_deg, broadside_deg):
@@ -84,9 +84,9 @@ class DenseLink:
         corners = np.column_stack([flat.real, flat.imag, corners[:, 2]])
         total_db = 0.0
         for (x, y), kind, loss_db in zip(*obstacles[:3], strict=True):
-            centre, (width, height) = (x + 1j * y) * turn, BOXES_M[kind]
-            low = np.array([centre.real - width / 2, centre.imag - width / 2, -1])
-            high = np.array([centre.real + width / 2, centre.imag + width / 2, height])
+            centre, (across, along, height) = (x + 1j * y) * turn, BOXES_M[kind]
+            low = np.array([centre.real - across / 2, centre.imag - along / 2, -1])
+            high = np.array([centre.real + across / 2, centre.imag + along / 2, height])
             for start, end in zip(corners[:-1], corners[1:], strict=True):  # noqa: RUF007
                 apart = (np.minimum(start, end) > high) | (np.maximum(start, end) < low)
                 total_db += loss_db * (not apart.any() and crosses(start, end, low, high))

@@ -16,7 +16,7 @@ from mmgym.study.searches import LocationErrorSearch, radius_trial
 from mmgym.study.statistics import Statistic
 
 ARRAYS = ("narrow", "wide")
-RADII_M = (0, 5, 10, 15, 20, 25, 30, 35, 40, 50)
+RADII_M = (0, 5, 10, 12, 14, 16, 18, 20, 25, 30, 35, 40)
 TABLE_RADII_M = (0, 5, 10, 20)
 USUAL_RADIUS_M = 10
 
