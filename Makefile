@@ -15,10 +15,10 @@ lint: .venv/installed
 	$(BIN)/mypy
 
 bench: .venv/installed
-	$(BIN)/pip install --quiet -c requirements/dev.txt -r requirements/bench.txt
+	$(BIN)/pip install --quiet -c constraints.txt mobile-env
 	$(BIN)/python benchmarks/environment.py
 
-.venv/installed: pyproject.toml requirements/dev.txt
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r requirements/dev.txt -e ".[dask]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@

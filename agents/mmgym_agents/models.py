@@ -97,7 +97,7 @@ def export(model: BaseAlgorithm, job: Job) -> NetworkPolicy:
         modules = list(policy.q_net.q_net)
     else:
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-    tensors = {}
+    tensors: dict[str, torch.Tensor] = {}
     for number, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
         tensors |= {f"weight_{number}": layer.weight, f"bias_{number}": layer.bias}
     if lstm := getattr(policy, "lstm_actor", None):

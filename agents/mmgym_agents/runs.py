@@ -103,7 +103,7 @@ class Run:
 
 
 def clear(folder: Path) -> None:
-    """Remove a run's own files, and leave anything else. The checkpoint must not outlive its job."""
+    """Remove a run's own files and no others. The checkpoint must not outlive its job."""
     for name in (_CHECKPOINT, FILE_NAME, _HISTORY, _SCENARIO):
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / _LOGS, ignore_errors=True)

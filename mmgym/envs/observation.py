@@ -1,7 +1,7 @@
 """The observation: its entries' names, scales and bounds, and the code that fills it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -82,7 +82,7 @@ def observation_names(skeleton_size: int = 4) -> tuple[str, ...]:
     return tuple(entry.name for entry in entries(skeleton_size))
 
 
-def observation_space(skeleton_size: int) -> gymnasium.spaces.Box:
+def observation_space(skeleton_size: int) -> gymnasium.Space[Any]:
     unit, low, high = np.array([entry[2:] for entry in entries(skeleton_size)]).T
     slack = 1 + 1e-6  # For rounding in float32.
     return gymnasium.spaces.Box(*((bound / unit * slack).astype("f4") for bound in (low, high)))
@@ -110,7 +110,7 @@ def observe(tables: Tables, walker: Record, log1p_distance: float, out: Observat
 
 
 @inline
-def _put(out: Observations, at: int, quantities: tuple[float, ...]) -> int:
+def _put(out: Observations, at: int, quantities: tuple[float | np.float32, ...]) -> int:
     for index in range(len(quantities)):
         out[at + index] = quantities[index] * _PER_UNIT[at + index]
     return at + len(quantities)

@@ -104,7 +104,7 @@ class Picture:
 def _draw_obstacles(plan: Plan, now: Snapshot) -> None:
     shades = [f"{0.8 - 0.15 * height_m:.2f}" for height_m in HEIGHTS_M[now.obstacles.kinds]]
     boxes = PolyCollection(
-        plan.place(now.obstacles.corners_m()), facecolors=shades, edgecolors="#444444"
+        list(plan.place(now.obstacles.corners_m())), facecolors=shades, edgecolors="#444444"
     )
     boxes.set(linewidth=0.6, label="obstacles")
     plan.axes.add_collection(boxes, autolim=False)

@@ -108,7 +108,7 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
             raise ValueError(f"an action is 0 (keep) or 1 (query), not {action!r}")
         return self._run(action)
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         return self._recorder.render(0) if self._recorder else None
 
     def close(self) -> None:

@@ -97,7 +97,7 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
             )
         return self._noted(self._engine.step(self._engine.orders(actions)))
 
-    def render(self) -> tuple[NDArray[np.uint8], ...] | None:  # type: ignore[override]
+    def render(self) -> tuple[NDArray[np.uint8], ...] | None:
         if self._recorder is None or self.render_mode == "human":
             return None
         return tuple(self._recorder.frame(k) for k in range(self.num_envs))

@@ -47,7 +47,7 @@ WALKER = record(
     seed="u8",
     episodes="i8",
 )
-"""``pilots`` and ``reference`` are the amplitudes of H_i and H_0. ``drift`` is the Gaussian behind the error."""
+"""``pilots`` and ``reference`` are the amplitudes of H_i and H_0."""
 
 FADING = QUAD
 """Where the 16 paths' fading starts among a point's 32 draws from CN(0, 1).

@@ -7,7 +7,7 @@ from mmgym.errors import ScenarioError
 
 
 def choose(key: str, wanted: object, choices: Mapping[str, str], folder: Path) -> str:
-    """The name that the scenario's ``key`` asks for, or the only one. ``choices`` describes each."""
+    """The name that ``scene.<key>`` asks for, or the only one. ``choices`` describes each."""
     if str(wanted) in choices:
         return str(wanted)
     if wanted is None and len(choices) == 1:

@@ -1,4 +1,4 @@
-"""A DeepMIMO v4 scenario folder. Its own package loads with pickle on, so the files are read here."""
+"""A DeepMIMO v4 scenario folder. Its own package is not used, as that loads with pickle on."""
 
 import math
 from pathlib import Path

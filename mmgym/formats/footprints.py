@@ -62,7 +62,7 @@ def _decimal(text: str) -> float:
 def to_buildings(
     footprints: list[Footprint], notes: Notes, scene: Scene, path: Path
 ) -> tuple[list[Building], Origin]:
-    """The buildings in local metres, and their origin. Warns once, of all that ``notes`` gathers."""
+    """The buildings in local metres, and their origin. One warning sums up ``notes``."""
     standing = [footprint for footprint in footprints if _has_walls(footprint.tags, notes)]
     if not standing:
         raise ScenarioError(f"{path}: there are no buildings in it{_listed(notes, ': ')}")

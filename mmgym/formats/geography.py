@@ -21,7 +21,8 @@ def check_degrees(lon_lat: Floats, path: Path) -> None:
             "are latitude and longitude swapped?" if swapped else "they should be WGS 84 degrees"
         )
         raise ScenarioError(
-            f"{path}: latitude {latitude:g} and longitude {longitude:g} are not on the globe; {cause}"
+            f"{path}: latitude {latitude:g} and longitude {longitude:g} are not on the globe; "
+            + cause
         )
 
 
@@ -48,7 +49,7 @@ def project(lon_lat: Floats, origin: Origin, path: Path) -> Floats:
             else "it is off the map; check that the file, the map and scene.origin belong together"
         )
         raise ScenarioError(
-            f"{path}: latitude {latitude:.5f}, longitude {longitude:.5f} is {range_m / 1000:,.0f} km "
-            f"from the origin at latitude {origin.latitude:.5f}, longitude {origin.longitude:.5f}: {cause}"
+            f"{path}: latitude {latitude:.5f}, longitude {longitude:.5f} is {range_m / 1000:,.0f} "
+            f"km from the origin at {origin.latitude:.5f}, {origin.longitude:.5f}: {cause}"
         )
     return xy_m

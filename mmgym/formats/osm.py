@@ -50,7 +50,8 @@ def read_osm(path: Path, notes: Notes) -> list[Footprint]:
 
 
 def _objects(source: Any, kind: Any) -> Iterator[Any]:
-    return (item for item in osmium.FileProcessor(source, kind) if item.visible)
+    items: Any = osmium.FileProcessor(source, kind)
+    return (item for item in items if item.visible)
 
 
 def _multipolygons(source: Any) -> Iterator[tuple[int, tuple[Tags, dict[int, str]]]]:

@@ -57,6 +57,7 @@ def read_path_csv(path: Path) -> PathMap:
         points_m=places_m[first],
         point=point[real],
         transmitter_m=_source(places_m[direct] + back * values["length_m"][direct, None], path),
+        frequency_ghz=None,
         **{name: values[name][real] for name in _PER_PATH},
     )
 

@@ -1,4 +1,4 @@
-"""What a scenario's keys and data files say stands where. Readers load only when they are needed."""
+"""What a scenario's keys and data files say stands where. Readers load when they are needed."""
 
 import warnings
 from collections import Counter
@@ -135,8 +135,8 @@ def _read_walks(
         raise ScenarioError(f"{path}: the walk is shorter than one step of {grid_m:g} m{swapped}")
     if len(joined) > 1:
         warnings.warn(
-            f"{path.name}: gaps of over {_PAUSE_M:g} m cut the recording into {len(joined)} pieces; "
-            f"each episode draws one of the {len(walks_m)} that are at least a step long",
+            f"{path.name}: gaps of over {_PAUSE_M:g} m cut the recording into {len(joined)} "
+            f"pieces; each episode draws one of the {len(walks_m)} that are at least a step long",
             DataWarning,
             stacklevel=2,
         )

@@ -26,7 +26,8 @@ class ModelPolicy(BatchPolicy):
         expected = getattr(getattr(self._model, "observation_space", None), "shape", shape)
         if expected != shape:
             raise PolicyError(
-                f"the model takes observations of shape {expected}, and {scenario.name} gives {shape}"
+                f"the model takes observations of shape {expected}, "
+                f"and {scenario.name} gives {shape}"
             )
 
     def queries(self, observations: Observations) -> Mask:

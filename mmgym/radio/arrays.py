@@ -75,7 +75,7 @@ def array_factor(u: Lanes, v: Lanes, columns: int, rows: int) -> Lanes:
 
 @inline
 def coupling(paths: Phases, first_path: int, beams: Phases, first_beam: int, sides: Sides) -> Lanes:
-    """N_tx·N_rx · (wᴴa_rx)(a_txᴴf), which is real. A quad is a beam pair, and a lane of it a path."""
+    """N_tx·N_rx · (wᴴa_rx)(a_txᴴf), which is real. A quad is a beam pair, its lanes paths."""
     base_u = _offsets(paths[0], first_path, beams[0], first_beam)
     base_v = _offsets(paths[1], first_path, beams[1], first_beam)
     user_u = _offsets(paths[2], first_path, beams[2], first_beam)

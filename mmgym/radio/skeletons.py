@@ -20,7 +20,7 @@ EXPECTED, DIRECTION_U, DIRECTION_V = range(3)
 
 
 class Skeletons(NamedTuple):
-    """Skeletons padded to L beam pairs, a multiple of 4. Padding repeats the first, and expects 0."""
+    """Padded to L beam pairs, a multiple of 4. Padding repeats the first pair, and expects 0."""
 
     beams: Phases
     """(n, 4, L)."""

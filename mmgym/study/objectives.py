@@ -56,5 +56,10 @@ def trial(player: Player, world: World, seed: int, episodes: int) -> Trial:
     task = world.scenario.task
     over = int((queries > task.max_queries).sum())
     keeps_budget = over == 0 or share_interval(over, episodes)[1] <= task.budget_risk
-    means = (float(values.mean()) for values in (returns, rates_mbps, queries))
-    return Trial(*means, over / episodes, keeps_budget)  # type: ignore[call-arg]
+    return Trial(
+        returns.mean().item(),
+        rates_mbps.mean().item(),
+        queries.mean().item(),
+        over / episodes,
+        keeps_budget,
+    )

@@ -75,7 +75,7 @@ def _strips(
     street: shapely.Geometry, built: shapely.Geometry, stops_m: Floats, margin_m: Floats
 ) -> Floats:
     walker = shapely.union_all(shapely.box(*(stops_m - margin_m).T, *(stops_m + margin_m).T))
-    # In units of the margin a box is a square, whose corner reaches √2 towards a wall that is askew.
+    # In units of the margin a box is a square, whose corner reaches √2 towards a skew wall.
     grown = shapely.transform(built, lambda xy_m: xy_m / margin_m).buffer(
         2**0.5, join_style="mitre"
     )

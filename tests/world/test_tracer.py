@@ -5,10 +5,10 @@ import shapely
 from shapely import affinity
 
 import mmgym
+from mmgym.formats.places import read_places
 from mmgym.scenario.settings import Propagation
 from mmgym.world.buildings import Block, Building
 from mmgym.world.materials import MATERIALS
-from mmgym.formats.places import read_places
 from mmgym.world.tracing import tracer
 
 AT_1_M_DB = 20 * np.log10(299_792_458 / 28e9 / 4 / np.pi)

@@ -124,7 +124,7 @@ def _cells(sweep: SweepFile, overrides: Mapping[str, Any], folder: Path) -> tupl
 
 def _flattened(grid: Mapping[str, Any], prefix: str = "") -> dict[str, tuple[Any, ...]]:
     """``task.query_cost = [...]`` means the same with quotes around the key as without."""
-    flat = {}
+    flat: dict[str, tuple[Any, ...]] = {}
     for key, values in grid.items():
         if isinstance(values, Mapping):
             flat |= _flattened(values, f"{prefix}{key}.")

@@ -75,7 +75,8 @@ def _wide_is_lower(
     holds = all(_difference(*pair, figure).sign < 0 for pair in zip(wide, narrow, strict=True))
     evidence = (
         f"{_AT_RADII} and {'T_D*' if method == RULE else 'T_D = 0.6'}, {label}: "
-        f"{_series(wide, figure, decimals)} (wide) against {_series(narrow, figure, decimals)} (narrow)."
+        f"{_series(wide, figure, decimals)} (wide) against "
+        f"{_series(narrow, figure, decimals)} (narrow)."
     )
     return Verdict(claim, evidence, holds)
 
@@ -93,8 +94,9 @@ def _wide_tolerates_more(study: Study) -> Verdict:
         worst_mbps.append(exact.figure("worst_point_rate_mbps").value)
     evidence = (
         f"r* is {radius_text(wide_m)} (wide) against {radius_text(narrow_m)} (narrow). At r = "
-        f"{TABLE_RADII_M[-1]} m they keep {kept[1]:.0%} and {kept[0]:.0%} of their error-free rate, "
-        f"and with no error their worst points have {worst_mbps[1]:.0f} and {worst_mbps[0]:.0f} Mbps. "
+        f"{TABLE_RADII_M[-1]} m they keep {kept[1]:.0%} and {kept[0]:.0%} of their error-free "
+        f"rate. With no error their worst points have {worst_mbps[1]:.0f} and "
+        f"{worst_mbps[0]:.0f} Mbps: "
         "r* depends on how far that starts above R_th, and so on the street."
     )
     return Verdict("Wide beams tolerate more location error", evidence, _exceeds(wide_m, narrow_m))
@@ -103,8 +105,8 @@ def _wide_tolerates_more(study: Study) -> Verdict:
 def _rule_tolerates_more(study: Study) -> Verdict:
     rule_m, distance_m = (study.search("narrow", m).location_error_m for m in (RULE, DISTANCE))
     evidence = (
-        f"On the narrow arrays r* is {radius_text(rule_m)} for the rule and {radius_text(distance_m)} "
-        "for the best fixed distance within the same budget."
+        f"On the narrow arrays r* is {radius_text(rule_m)} for the rule and "
+        f"{radius_text(distance_m)} for the best fixed distance within the same budget."
     )
     claim = "The rule tolerates more error than a fixed distance"
     return Verdict(claim, evidence, _exceeds(rule_m, distance_m))

@@ -28,8 +28,8 @@ _PAPERS_METHOD = {RULE: "rule", FIXED_RULE: "rule", DISTANCE: "7 m"}
 _NOTES = (
     "The paper's street is not published. One constant, radio.excess_loss_db, is fitted to its "
     "Benchmark 1, and nothing else is, so figures differ where the streets do.",
-    "T_D* and the best fixed distance maximise the mean rate with Pr{U > U_max} ≤ δ, on seeds apart "
-    "from the test seeds. A query every 7 m makes 21, which is over both budgets.",
+    "T_D* and the best fixed distance maximise the mean rate with Pr{U > U_max} ≤ δ, on seeds "
+    "apart from the test seeds. A query every 7 m makes 21, which is over both budgets.",
     f"r* is the largest of r = {', '.join(map(str, RADII_M))} m that keeps the budget and gives "
     "every point a mean rate of R_th.",
     "A claim about means holds if the paired 95% intervals bear it out at every radius named.",

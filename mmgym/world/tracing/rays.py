@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from mmgym.jit.decorators import Record, inline, kernel, routine
 from mmgym.jit.records import record
-from mmgym.world.path_map import Floats, Indices
+from mmgym.world.path_map import Floats
 from mmgym.world.tracing.polarisation import reflect
 from mmgym.world.tracing.walls import WallGrid, cross, crossings
 
-FOUND = record(gain_db="f8", length_m="f8", image="i4", grounded="i4")
+FOUND = record(gain_db="f8", length_m="f8", point="i4", image="i4", grounded="i4")
 CORNER = record(place="c16", share="f8", wall="i8")
 """A path's end or reflection in plan, and the share of the path's length that lies before it."""
 
@@ -42,27 +42,36 @@ class Stage(NamedTuple):
     setup: Setup
     grid: WallGrid
     images: NDArray[Any]
+    most_paths: int
     corners: NDArray[Any]
     """Scratch space for the path in hand."""
 
 
 @kernel
 def trace_points(
-    stage: Stage, points_m: Floats, found: NDArray[Any], counts: Indices, vertices_m: Floats
-) -> None:
-    """Fill ``found[n]`` with point n's strongest paths, and ``vertices_m[n]`` with their bounces."""
-    for n in range(len(points_m)):
+    stage: Stage, points_m: Floats, first: int, found: NDArray[Any], vertices_m: Floats
+) -> tuple[int, int]:
+    """Fill ``found`` with paths and ``vertices_m`` with their bounces, from the point ``first`` on.
+
+    Returns the next point to trace and the number of paths, once points or space run out.
+    """
+    used, most = 0, stage.most_paths
+    for n in range(first, len(points_m)):
+        if used + most > len(found):
+            return n, used
         receiver, receiver_z = complex(points_m[n, 0], points_m[n, 1]), points_m[n, 2]
         count = 0
         for image in range(len(stage.images)):
             if _lights(stage.images[image], receiver) and _unfold(stage, image, receiver):
-                count = _add_twins(stage, image, receiver, receiver_z, found[n], count)
-        counts[n] = count
-        for k in range(count):
-            path = found[n, k]
+                count = _add_twins(stage, image, receiver, receiver_z, found[used:][:most], count)
+        for k in range(used, used + count):
+            path = found[k]
+            path.point = n
             _unfold(stage, path.image, receiver)
             end_z = -receiver_z if path.grounded else receiver_z
-            _write_bounces(stage, stage.images[path.image].depth, end_z, vertices_m[n, k])
+            _write_bounces(stage, stage.images[path.image].depth, end_z, vertices_m[k])
+        used += count
+    return len(points_m), used
 
 
 @inline

@@ -20,7 +20,7 @@ from mmgym.world.tracing.walls import find_walls, index_walls
 MOST_REFLECTED_CROSSINGS = 4
 """A reflected path may pass through two buildings. This bound is what lets visibility prune."""
 
-_PATHS_PER_BATCH = 2**16
+_PATHS_PER_BATCH = 2**12
 _WORTH_CACHING = 500_000
 """Points times walls. Smaller traces take about as long as reading them back."""
 
@@ -75,19 +75,17 @@ def _trace(
     ceiling_m = points_m[:, 2].max(initial=setup.transmitter_z)
     source = complex(*transmitter_m[:2])
     images = find_images(walls, source, depth, ceiling_m, setup.most_reflected_crossings)
-    stage = Stage(setup, index_walls(walls), images, np.zeros(depth + 2, CORNER))
+    stage = Stage(setup, index_walls(walls), images, most_paths, np.zeros(depth + 2, CORNER))
 
-    batches = []
-    for batch in np.array_split(points_m, len(points_m) * most_paths // _PATHS_PER_BATCH + 1):
-        found = np.zeros((len(batch), most_paths), FOUND)
-        counts = np.zeros(len(batch), np.int64)
-        vertices_m = np.full((*found.shape, depth + 1, 3), np.nan)
-        trace_points(stage, np.ascontiguousarray(batch), found, counts, vertices_m)
-        used = np.arange(most_paths) < counts[:, None]
-        batches.append((found[used], counts, vertices_m[used]))
-    paths, counts, vertices_m = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+    batches, done = list[tuple[NDArray[Any], Floats]](), 0
+    while done < len(points_m) or not batches:
+        found = np.zeros(_PATHS_PER_BATCH + most_paths, FOUND)
+        vertices_m = np.full((len(found), depth + 1, 3), np.nan)
+        done, used = trace_points(stage, points_m, done, found, vertices_m)
+        batches.append((found[:used], vertices_m[:used]))
+    paths, vertices_m = (np.concatenate(parts) for parts in zip(*batches, strict=True))
 
-    point = np.repeat(np.arange(len(points_m)), counts)
+    point = paths["point"]
     bounces = images["depth"][paths["image"]] + paths["grounded"]
     direct = (bounces == 0)[:, None]
     first = np.where(direct, points_m[point], vertices_m[:, 0])

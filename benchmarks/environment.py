@@ -1,0 +1,215 @@
+"""The environment's speed and memory, each against a peer in the same run. `make bench` runs it.
+
+Resets are included, and 30% of the actions query. The two sides of a ratio take turns, and the
+median over the turns is reported, so a machine whose speed drifts does not tilt it.
+"""
+
+import os
+
+os.environ |= {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYGAME_HIDE_SUPPORT_PROMPT": "1",
+}
+
+import gc
+import itertools
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+import mmgym
+from mmgym.study.tables import Table, to_text
+
+ENV_ID = "mmgym/PathSkeleton-v0"
+QUERY_SHARE = 0.3
+
+
+def actions(*shape):
+    return (np.random.default_rng(0).random(shape) < QUERY_SHARE).astype(np.int64)
+
+
+def single(env_id, steps=5_000):
+    """A function that steps one environment for a while, and returns the seconds per step."""
+    env = gymnasium.make(env_id)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    binary = env.action_space == gymnasium.spaces.Discrete(2)
+    plan = actions(steps).tolist() if binary else [env.action_space.sample() for _ in range(steps)]
+
+    def run():
+        start = time.perf_counter()
+        for action in plan:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return (time.perf_counter() - start) / steps
+
+    return run
+
+
+def batched(env_id, count=1_024, steps=102, **options):
+    envs = gymnasium.make_vec(env_id, count, "vector_entry_point", **options)
+    envs.reset(seed=0)
+    plan = actions(steps, count)
+
+    def run():
+        start = time.perf_counter()
+        for row in plan:
+            envs.step(row)
+        return (time.perf_counter() - start) / plan.size
+
+    return run
+
+
+def process(program):
+    def run():
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", program], check=True)
+        return time.perf_counter() - start
+
+    return run
+
+
+def race(ours, theirs, turns=40):
+    """Our seconds, theirs, and how many times as fast we are."""
+    ours(), theirs()
+    times = [(ours(), theirs()) for _ in range(turns)]
+    ratio = statistics.median(their_s / our_s for our_s, their_s in times)
+    return *np.median(times, axis=0), ratio
+
+
+def throughput_rows():
+    narrow, one = batched(ENV_ID), single(ENV_ID)
+    threads = [batched(ENV_ID, 8_192, threads=count) for count in (2, 1)]
+    mobile = single("mobile_env:mobile-small-central-v0", 100)
+    pool = batched(ENV_ID, scenario="random-streets")
+    for name, target, ours, theirs in [
+        ("One environment against CartPole", 0.8, one, single("CartPole-v1")),
+        ("One against mobile-small-central", 100, one, mobile),
+        ("1,024 against one CartPole", 5, narrow, single("CartPole-v1")),
+        ("1,024 against 1,024 vector CartPoles", 0.4, narrow, batched("CartPole-v1")),
+        ("random-streets against paper-narrow", 0.5, pool, narrow),
+        ("Two threads against one, 8,192", 1.6, *threads),
+    ]:
+        our_s, their_s, ratio = race(ours, theirs)
+        yield [
+            name,
+            f"{1 / our_s:,.0f}/s",
+            f"{1 / their_s:,.0f}/s",
+            f"{ratio:.2f}×",
+            f"≥ {target}×",
+        ]
+
+
+def start_up_rows():
+    first_step = "import gymnasium; e = gymnasium.make({!r}); e.reset(seed=0); e.step(0)"
+    cart_pole = first_step.format("CartPole-v1")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "floor.py").write_text("import numba\nnumba.njit(cache=True)(lambda: 0)()")
+        floor = f"{cart_pole}; import sys; sys.path.append({folder!r}); import floor, shapely; "
+        floor += "import pydantic; pydantic.create_model('Empty')"
+        for name, program, target in [
+            ("Time to the first step", first_step.format(f"mmgym:{ENV_ID}"), "≤ 3×"),
+            ("Its floor: Numba, pydantic and Shapely", floor, ""),
+        ]:
+            our_s, their_s, ratio = race(process(program), process(cart_pole), 9)
+            yield [name, f"{our_s:.2f} s", f"{their_s:.2f} s", f"{1 / ratio:.1f}×", target]
+
+
+def memory_row():
+    program = f"""
+import gymnasium, numpy, re
+envs = gymnasium.make_vec("mmgym:{ENV_ID}", 65_536)
+envs.reset(seed=0)
+for step in range(60):
+    envs.step(numpy.arange(65_536) % 3 == step % 3)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+    megabytes = int(subprocess.check_output([sys.executable, "-c", program])) / 1024
+    return ["Peak memory with 65,536", f"{megabytes:.0f} MB", "", "", "< 1 GB"]
+
+
+def ppo_rows():
+    from mmgym.study.objectives import Objective
+    from mmgym_agents import PathSkeletonVecEnv, jobs, models
+    from mmgym_agents.training_env import TrainingEnv
+
+    recipe, scenario = jobs.load_recipe("ppo"), mmgym.load_scenario()
+    job = jobs.make_job(scenario, recipe, steps=None, seed=0, objective=Objective.RETURN)
+    for name, env in [
+        ("the public VecEnv", PathSkeletonVecEnv(recipe.envs)),
+        ("mmgym train", TrainingEnv(job)),
+    ]:
+        model, inside_s = models.build_model(job, env, 0, 0, 1), []
+
+        def timed_step(chosen, step=env.step, inside_s=inside_s):
+            start = time.perf_counter()
+            result = step(chosen)
+            inside_s.append(time.perf_counter() - start)
+            return result
+
+        model.learn(12_800)
+        env.step, start = timed_step, time.perf_counter()
+        model.learn(384_000)
+        share = sum(inside_s) / (time.perf_counter() - start)
+        yield [f"Share of PPO's time, {name}", f"{share:.1%}", "", "", "≤ 10%"]
+
+
+def cost(count, overrides, attempt):
+    """Seconds to build, seconds for an episode of all environments, and bytes held."""
+    overrides = overrides | {"name": str(attempt)}  # Another name, so that it is built afresh.
+    with tempfile.TemporaryDirectory() as empty_cache:
+        os.environ["MMGYM_CACHE_DIR"] = empty_cache
+        start = time.perf_counter()
+        envs = gymnasium.make_vec(ENV_ID, count, overrides=overrides)
+        build_s = time.perf_counter() - start
+    plan, start = itertools.cycle(actions(16, count)), time.perf_counter()
+    envs.reset(seed=0)
+    while not envs.step(next(plan))[2].any():
+        pass
+    return build_s, time.perf_counter() - start, tracemalloc.get_traced_memory()[0]
+
+
+def scaling_rows():
+    attempts = itertools.count()
+
+    def measure(count, overrides):
+        seconds = np.min([cost(count, overrides, next(attempts))[:2] for _ in range(5)], axis=0)
+        gc.collect()
+        tracemalloc.start()
+        held = cost(count, overrides, next(attempts))[2]
+        tracemalloc.stop()
+        return np.append(seconds, held)
+
+    laps = [[8, -75], [8, 75]] * 5 + [[8, -75]]
+    finer = {"scene.grid_m": 3 / 10**0.5}
+    usual = measure(1_024, {})
+    for name, count, overrides in [
+        ("10× the environments", 10_240, {}),
+        ("10× the walk, in laps", 1_024, {"walk.waypoints_m": laps}),
+        ("10× the walk, straight on", 1_024, {"walk.waypoints_m": [[8, -750], [8, 750]]}),
+        ("10× the map points (3.2× the steps)", 1_024, finer),
+        ("256× the antennas", 1_024, {"base_station.array": [32, 32], "walk.array": [16, 16]}),
+    ]:
+        yield [name, *(f"{ratio:.1f}×" for ratio in measure(count, overrides) / usual)]
+
+
+if __name__ == "__main__":
+    rows = [*throughput_rows(), *start_up_rows(), memory_row()]
+    scaling = Table(
+        "Against 1,024 environments on paper-narrow",
+        ["", "Build", "Episode", "Memory"],
+        list(scaling_rows()),
+    )
+    title = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    speed = Table(title, ["Measure", "mmgym", "Peer", "Ratio", "Target"], [*rows, *ppo_rows()])
+    print(to_text([speed, scaling]))

@@ -1,0 +1,168 @@
+import csv
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+import tiny
+from helpers import ENV_ID, cli
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import mmgym
+from mmgym import files
+from mmgym.envs.world import build_world
+from mmgym.study import objectives, seeds
+from mmgym.study.objectives import Objective
+from mmgym_agents import jobs, models
+from mmgym_agents.checkpoints import Checkpoint
+from mmgym_agents.rounds import train_round
+from mmgym_agents.training_env import TrainingEnv
+
+ALGORITHMS = ["ppo", "dqn", "a2c", "recurrent-ppo"]
+SHORT = mmgym.load_scenario("random-streets", {"scene.streets": 3, "scene.grid_m": 12})
+
+
+def job_for(algorithm, steps, scenario="paper-narrow", objective=Objective.RETURN, seed=0, hide=()):
+    recipe = jobs.load_recipe(algorithm).model_copy(update={"validation_episodes": 200})
+    return jobs.make_job(
+        mmgym.load_scenario(scenario),
+        recipe,
+        steps=steps,
+        seed=seed,
+        objective=objective,
+        hide=hide,
+    )
+
+
+def trained(job):
+    checkpoint = Checkpoint()
+    for _ in range(job.recipe.rounds):
+        checkpoint = train_round(job, checkpoint)
+    return checkpoint
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_plain_arrays_act_as_the_model_does(algorithm):
+    """Across episodes of different lengths, so that a memory has to clear itself."""
+    job = job_for(algorithm, 1, SHORT, hide=["beams", "age"])
+    model = models.build_model(job, TrainingEnv(job), 0, 0, 1)
+    for parameter in model.policy.parameters():
+        parameter.data.normal_(0, 0.3 if parameter.ndim > 1 else 0.01)
+    policy, envs = (
+        models.export(model, job),
+        gymnasium.make_vec(ENV_ID, 16, scenario=SHORT, autoreset_mode="SameStep"),
+    )
+    seen, state, starts, actions = envs.reset(seed=0)[0], None, np.ones(16, bool), []
+    for _ in range(45):
+        action, state = model.predict(
+            seen * np.float32(job.shown()), state, starts, deterministic=True
+        )
+        assert policy(seen).tolist() == action.tolist()
+        seen, _, starts, _, _ = envs.step(action)
+        actions.append(action)
+    assert 0 < np.mean(actions) < 1
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "steps"),
+    [("ppo", 128_000), ("dqn", 256_000), ("a2c", 768_000), ("recurrent-ppo", 192_000)],
+)
+def test_a_short_training_beats_the_rule(algorithm, steps):
+    assert (
+        mmgym.evaluate(
+            trained(job_for(algorithm, steps)).best, episodes=500
+        ).return_mean_vs_rule_ci95[0]
+        > 0
+    )
+
+
+def test_the_budget_agent_keeps_the_budget_and_beats_the_rule():
+    policy = trained(job_for("ppo", 256_000, objective=Objective.BUDGET)).best
+    results = mmgym.evaluate(policy, objective="budget", episodes=1000)
+    assert results.over_budget_share == 0
+    assert results.rate_mbps_mean_vs_rule_ci95[0] > 0
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_seed_decides_the_weights(algorithm):
+    first, again, other = (
+        trained(job_for(algorithm, 8_000, seed=seed)).state for seed in (1, 1, 2)
+    )
+    assert all(np.array_equal(first[name], again[name]) for name in first)
+    assert not all(np.array_equal(first[name], other[name]) for name in first)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("training")
+    (folder / "tiny.toml").write_text(tiny.RECIPE)
+    cli("train", "paper-wide", "--algo", "tiny.toml", "--seed", 3, "--out", "run", cwd=folder)
+    return folder / "run"
+
+
+def test_what_a_run_folder_keeps(run):
+    record = json.loads((run / "run.json").read_text())
+    assert (record["job"]["seed"], record["job"]["recipe"]["options"]["n_steps"]) == (3, 25)
+    assert {"torch", "mmgym", "python"} <= record["versions"].keys()
+    assert mmgym.load_scenario(run / "scenario.toml") == mmgym.load_scenario("paper-wide")
+    with (run / "history.csv").open() as file:
+        returns = [float(row["validation/return"]) for row in csv.DictReader(file)]
+    events = EventAccumulator(str(run / "tensorboard")).Reload()
+    assert {"rollout/return", "rollout/rate_mbps", "rollout/queries"} <= set(
+        events.Tags()["scalars"]
+    )
+    assert [event.value for event in events.Scalars("validation/return")] == pytest.approx(returns)
+
+    world = build_world(mmgym.load_scenario("paper-wide"))
+    assert objectives.trial(mmgym.load_policy(run), world, seeds.VALIDATION, 50).return_mean == max(
+        returns
+    )
+
+
+@pytest.mark.parametrize(
+    "resume", [["--resume"], ["paper-wide", "--algo", "tiny.toml", "--seed", 3]]
+)
+def test_a_killed_run_ends_as_if_it_had_not_been(run, resume):
+    killed = run.with_name(f"killed-{len(resume)}")
+    process = tiny.start(
+        "mmgym",
+        "train",
+        "paper-wide",
+        "--algo",
+        "tiny.toml",
+        "--seed",
+        3,
+        "--out",
+        killed,
+        cwd=run.parent,
+    )
+    tiny.wait_until((killed / "checkpoint.npz").exists, process)
+    tiny.kill(process)
+    before = Checkpoint.load(killed / "checkpoint.npz").history
+    assert len(before) < 8
+    cli("train", *resume, "--out", killed, cwd=run.parent)
+    assert Checkpoint.load(killed / "checkpoint.npz").history[: len(before)] == before
+    assert tiny.weights(killed) == tiny.weights(run)
+
+
+def test_a_run_is_never_overwritten_unasked(run):
+    before, same = (
+        tiny.weights(run),
+        ["train", "paper-wide", "--algo", "tiny.toml", "--seed", 3, "--out", run],
+    )
+    assert "already exists" in cli(*same, cwd=run.parent, status=2).stderr
+    assert "other settings" in cli(*same, "--seed", 4, "--resume", cwd=run.parent, status=2).stderr
+    assert (
+        "less than one step"
+        in cli(
+            *same,
+            "--overwrite",
+            "--set",
+            "walk.waypoints_m=[[8,0],[8,1]]",
+            cwd=run.parent,
+            status=2,
+        ).stderr
+    )
+    with files.locked(run):
+        assert "another mmgym process" in cli(*same, "--overwrite", cwd=run.parent, status=2).stderr
+    assert tiny.weights(run) == before
