@@ -20,6 +20,8 @@ from mmgym.world.path_map import Floats, PathMap
 
 OUTPUT = Path("Output/Ns3/QdFiles")
 _FIELDS = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
+_SPEEDS_OF_LIGHT_M_S = (3e8, SPEED_OF_LIGHT_M_S)
+"""NIST rounds it, and other writers of the format do not. The direct paths tell which it is."""
 _SAME_LENGTH_M = 0.005
 _MALFORMED = (KeyError, IndexError, TypeError, ValueError, StopIteration)
 
@@ -74,8 +76,11 @@ def _path_map(
         point[real],
         fields[:, real],
     )
-    length_m = delay * SPEED_OF_LIGHT_M_S
     sight_m = np.linalg.norm(points_m - transmitter_m, axis=1)[point]
+    length_m = max(
+        (delay * speed_m_s for speed_m_s in _SPEEDS_OF_LIGHT_M_S),
+        key=lambda lengths_m: (np.abs(lengths_m - sight_m) < _SAME_LENGTH_M).sum(),
+    )
     bounces = (np.abs(length_m - sight_m) > _SAME_LENGTH_M).astype(int)
 
     depth = max((len(corners) - 2 for each in specular for corners in each), default=0)
@@ -97,18 +102,13 @@ def _path_map(
         length_m=length_m,
         bounces=bounces,
         aod_azimuth_deg=aod_azimuth,
-        aod_zenith_deg=_folded(aod_zenith),
+        aod_zenith_deg=aod_zenith.clip(0, 180),  # A diffuse ray may be spread past a pole.
         aoa_azimuth_deg=aoa_azimuth,
-        aoa_zenith_deg=_folded(aoa_zenith),
+        aoa_zenith_deg=aoa_zenith.clip(0, 180),
         interactions_m=interactions_m,
         transmitter_m=transmitter_m,
         frequency_ghz=_frequency_ghz(folder / "Input/paraCfgCurrent.txt"),
     )
-
-
-def _folded(zenith_deg: Floats) -> Floats:
-    """A diffuse ray's random spread can carry it just past a pole."""
-    return np.clip(zenith_deg, 0, 180)
 
 
 def _frequency_ghz(path: Path) -> float:

@@ -26,7 +26,7 @@ class Entrant(NamedTuple):
 
 
 def enter(
-    policy: Any, world: World, objective: Objective, tuning_episodes: int = tuning.EPISODES
+    policy: Any, world: World, objective: Objective, tuning_episodes: int | None = None
 ) -> Entrant:
     if not isinstance(policy, str | os.PathLike):
         return Entrant(as_policy(policy))

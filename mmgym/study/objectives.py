@@ -11,6 +11,8 @@ from mmgym.policies.oracle import Oracle
 from mmgym.study.rollouts import Player, play
 from mmgym.study.statistics import share_interval
 
+_ONE_SIDED_95 = 0.9
+
 
 class Objective(StrEnum):
     RETURN = "return"
@@ -55,7 +57,7 @@ def trial(player: Player, world: World, seed: int, episodes: int) -> Trial:
     )
     task = world.scenario.task
     over = int((queries > task.max_queries).sum())
-    keeps_budget = over == 0 or share_interval(over, episodes)[1] <= task.budget_risk
+    keeps_budget = over == 0 or share_interval(over, episodes, _ONE_SIDED_95)[1] <= task.budget_risk
     return Trial(
         returns.mean().item(),
         rates_mbps.mean().item(),

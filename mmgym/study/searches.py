@@ -58,14 +58,15 @@ def search_threshold(
     scenario: ScenarioSource = "paper-narrow",
     *,
     bounds: tuple[float, float] | None = None,
-    episodes: int = tuning.EPISODES,
+    episodes: int | None = None,
 ) -> ThresholdSearch:
     """T_D*: the highest mean rate with Pr{U > U_max} ≤ δ, on tuning seeds.
 
     A coarse scan brackets the optimum and golden section narrows it. The constraint must hold at
-    the upper end of its 95% interval. Without ``bounds`` the range reaches up to never querying.
+    its one-sided 95% bound. Without ``bounds`` the range reaches up to never querying.
     """
-    check_test_seeds(0, episodes)
+    if episodes is not None:
+        check_test_seeds(0, episodes)
     if bounds is not None and not 0 <= bounds[0] <= bounds[1] < np.inf:
         raise InputError(f"bounds should be (lowest, highest), from 0 up, not {bounds!r}")
     scan = None if bounds is None else np.linspace(*bounds, 21)

@@ -68,6 +68,6 @@ class Statistic(NamedTuple):
         return Estimate(self.value, (self.value - margin, self.value + margin))
 
 
-def share_interval(hits: int, count: int) -> tuple[float, float]:
-    low, high = stats.binomtest(hits, count).proportion_ci(CONFIDENCE, "wilson")
+def share_interval(hits: int, count: int, confidence: float = CONFIDENCE) -> tuple[float, float]:
+    low, high = stats.binomtest(hits, count).proportion_ci(confidence, "wilson")
     return float(low), float(high)

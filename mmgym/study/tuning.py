@@ -1,4 +1,4 @@
-"""Tune a one-parameter rule: a coarse scan, then golden section, all on common episodes."""
+"""Tune a one-parameter rule: a coarse scan on some episodes, then golden section on all."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,9 @@ from mmgym.study.objectives import Objective, Trial, trial
 from mmgym.study.rollouts import play
 from mmgym.world.path_map import Floats
 
-EPISODES = 4_000
+_EPISODES = {Objective.RETURN: 4_000, Objective.BUDGET: 16_000}
+"""The constraint needs more: the margin that it keeps for sampling error costs the rule rate."""
+_SCAN_SHARE, _FINALISTS = 0.25, 3
 _GOLDEN_STEPS = 10
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _NEVER = 1e9
@@ -43,25 +45,34 @@ def tune(
     rule: str,
     world: World,
     objective: Objective,
-    episodes: int = EPISODES,
+    episodes: int | None = None,
     scan: Floats | None = None,
 ) -> Tuned:
     """The best parameter on the tuning seeds. ``scan`` replaces the rule's own starting values."""
+    episodes = episodes or _EPISODES[objective]
+
+    def attempt(parameter: float, count: int) -> Trial:
+        return trial(TUNABLE_RULES[rule](parameter), world, seeds.TUNING, count)
+
+    grid = sorted({_rounded(value) for value in (_scan(rule, world) if scan is None else scan)})
+    rough = {value: attempt(value, math.ceil(episodes * _SCAN_SHARE)) for value in grid}
     trials: dict[float, Trial] = {}
 
     def merit(parameter: float) -> tuple[bool, float]:
         parameter = _rounded(parameter)
         if parameter not in trials:
-            trials[parameter] = trial(TUNABLE_RULES[rule](parameter), world, seeds.TUNING, episodes)
+            trials[parameter] = attempt(parameter, episodes)
         return trials[parameter].merit(objective)
 
-    grid = sorted({_rounded(value) for value in (_scan(rule, world) if scan is None else scan)})
-    best = grid.index(max(grid, key=merit))
+    finalists = sorted(grid, key=lambda value: rough[value].merit(objective))[-_FINALISTS:]
+    best = grid.index(max(finalists, key=merit))
     bracket = [value for value in grid[max(best - 1, 0) : best + 2] if abs(value) < _NEVER]
     if len(bracket) > 1:
         golden_section(merit, bracket[0], bracket[-1])
     parameter = max(trials, key=merit)
-    return Tuned(rule, parameter, merit(parameter)[0], dict(sorted(trials.items())))
+    if not merit(parameter)[0]:  # The scan was too hopeful, so fall back on any that is feasible.
+        parameter = max(grid, key=merit)
+    return Tuned(rule, parameter, merit(parameter)[0], dict(sorted((rough | trials).items())))
 
 
 def golden_section(merit: Callable[[float], tuple[bool, float]], low: float, high: float) -> float:

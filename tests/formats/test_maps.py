@@ -238,6 +238,7 @@ def test_chicago_agrees_with_wireless_insite_on_direct_paths(data):
 
 def test_neukolln_has_its_courtyards_and_parts(data):
     buildings = read(data / "osm/neukolln.osm", {}).layout.block.buildings
-    assert any(building.footprint.interiors for building in buildings)
+    built = shapely.get_parts(shapely.union_all([building.footprint for building in buildings]))
+    assert max(shapely.Polygon(ring).area for block in built for ring in block.interiors) > 100
     assert max(building.height_m for building in buildings) == 50
     assert all(building.footprint.is_valid for building in buildings)

@@ -236,6 +236,7 @@ def test_real_qd(data, name, frequency_ghz, walks):
     place = read(data / "qd" / name)
     paths = place.path_map
     assert (paths.frequency_ghz, len(place.layout.walks_m)) == (frequency_ghz, walks)
+    assert paths.point[paths.bounces == 0].tolist() == list(range(len(paths.points_m)))
     known = np.isfinite(paths.interactions_m[:, 0, 0])
     x, y, _ = (paths.interactions_m[known, 0] - paths.transmitter_m).T
     assert known.sum() > 3 * len(paths.points_m)

@@ -17,16 +17,16 @@ def test_golden_section_finds_a_peak_and_the_edge_of_a_constraint():
 @pytest.mark.parametrize("scenario", ["paper-narrow", "paper-wide"])
 def test_threshold_matches_a_dense_scan_and_keeps_its_constraint(scenario):
     found = mmgym.search_threshold(scenario)
-    scan = {str(t): mmgym.ThresholdPolicy(t) for t in np.arange(0.5, 1, 0.005)}
-    figures = mmgym.evaluate(scan, scenario, episodes=1000, references=False).policies.values()
-    best = max(
-        (f for f in figures if f["over_budget_share"] <= 0.05), key=lambda f: f["rate_mbps_mean"]
-    )
+    scan = {str(t): mmgym.ThresholdPolicy(t) for t in np.arange(0.5, 0.9, 0.004)}
+    figures = mmgym.evaluate(scan, scenario, episodes=3000, references=False).policies.values()
+    # The scan's own shares are estimates, so feasible means feasible beyond their sampling error.
+    best = max(f["rate_mbps_mean"] for f in figures if f["over_budget_share_ci95"][1] <= 0.05)
+    ceiling = max(f["rate_mbps_mean"] for f in figures if f["over_budget_share_ci95"][0] <= 0.05)
     policy = mmgym.ThresholdPolicy(found.threshold)
-    assert (
-        mmgym.evaluate(policy, scenario, episodes=1000, references=False).rate_mbps_mean_ci95[1]
-        >= best["rate_mbps_mean"]
-    )
+    low, high = mmgym.evaluate(
+        policy, scenario, episodes=3000, references=False
+    ).rate_mbps_mean_ci95
+    assert best <= high and low <= ceiling
     assert (
         mmgym.evaluate(policy, scenario, episodes=20_000, references=False).over_budget_share
         <= 0.05

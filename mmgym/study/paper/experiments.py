@@ -69,7 +69,7 @@ TASKS = len(ARRAYS) * len(RADII_M) * len(METHODS) + 2 ** len(SWITCHES)
 def run_study(
     overrides: Mapping[str, Any], episodes: int, seed: int, report_tasks: Callable[[int], None]
 ) -> Study:
-    """Rules are tuned for the paper's objective, on as many tuning episodes as there are tests."""
+    """Rules are tuned for the paper's objective, T_D on more episodes, as its U is random."""
 
     def world_of(arrays: str, radius_m: float, switches: Mapping[str, Any]) -> World:
         changes = {**overrides, "task.location_error_m": radius_m, "tracking": switches}
@@ -77,7 +77,7 @@ def run_study(
 
     def run(task: tuple[str, World]) -> Outcome:
         method, world = task
-        entrant = enter(method, world, Objective.BUDGET, episodes)
+        entrant = enter(method, world, Objective.BUDGET, episodes * (4 if method == RULE else 1))
         result = score(play(entrant.player, world, seed, episodes), world)
         return Outcome(world.scenario, entrant.setting or method, result)
 
