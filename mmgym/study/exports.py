@@ -21,7 +21,7 @@ def episode_columns(rollout: Rollout) -> Columns:
     return {
         "seed": rollout.first_seed + np.arange(len(rollout.routes)),
         "steps": rollout.steps,
-        "return": rollout.rewards.sum(axis=0),
+        "return": rollout.returns,
         "rate_mbps": rollout.mean_rates_mbps,
         "queries": rollout.queries,
     }

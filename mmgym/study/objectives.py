@@ -51,7 +51,7 @@ class Trial(NamedTuple):
 def trial(player: Player, world: World, seed: int, episodes: int) -> Trial:
     returns, rates_mbps, queries = np.hstack(
         [
-            [rollout.rewards.sum(axis=0), rollout.mean_rates_mbps, rollout.queries]
+            [rollout.returns, rollout.mean_rates_mbps, rollout.queries]
             for rollout in play(player, world, seed, episodes)
         ]
     )

@@ -1,5 +1,6 @@
 """Play a policy on numbered episodes, a bounded batch at a time."""
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -50,8 +51,17 @@ class Rollout(NamedTuple):
         return self.info["queries"].max(axis=0)
 
     @property
+    def returns(self) -> Floats:
+        return _totals(self.rewards)
+
+    @property
     def mean_rates_mbps(self) -> Floats:
-        return self.info["rate_bps"].sum(axis=0) / self.steps / 1e6
+        return _totals(self.info["rate_bps"]) / self.steps / 1e6
+
+
+def _totals(by_step: Floats) -> Floats:
+    """Step by step. ``sum`` picks its order by the shape, so the batch's size would show."""
+    return functools.reduce(np.add, by_step)
 
 
 def play(player: Player, world: World, seed: int, episodes: int) -> Iterator[Rollout]:

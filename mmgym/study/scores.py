@@ -55,7 +55,7 @@ class _Tally:
         rates_mbps = rollout.info["rate_bps"] / 1e6
         under = (played & (rates_mbps < task.rate_threshold_mbps)).sum(axis=0) / rollout.steps
         for name, values in {
-            "return_mean": rollout.rewards.sum(axis=0),
+            "return_mean": rollout.returns,
             "rate_mbps_mean": rollout.mean_rates_mbps,
             "under_threshold_share": under.astype(np.float32),
             "queries_mean": rollout.queries.astype(np.int16),

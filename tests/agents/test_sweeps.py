@@ -137,7 +137,7 @@ def test_a_parcel_needs_no_shared_disk(tmp_path):
         ("seed = [1]", "did you mean seeds"),
         ("seeds = [1, 1]", "listed twice"),
         ("seeds = [-1]", "seed: should be greater"),
-        ('algorithms = ["pop"]', "did you mean ppo"),
+        ('algorithms = ["ppo2"]', "did you mean ppo"),
         ('hide = [["pilot"]]', "cannot hide pilot"),
         ("grid.task.query_cost = 0.1", "should be a list of values"),
         ("grid.task.query_cost = [0.1, -1]", r"task\.query_cost: should be greater"),
