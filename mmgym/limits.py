@@ -16,7 +16,9 @@ ARRAY_SIDE = 128
 SKELETON_SIZE = 16
 REFLECTIONS = 4
 STREETS = 2_048
-OBSTACLES = 100_000
+OBSTACLES = 20_000
+SKELETON_BEAMS = 40_000_000
+"""Map points, times choices of the two arrays, times beams in a skeleton."""
 
 
 def check(amount: float, limit: int, what: str) -> None:

@@ -1,6 +1,8 @@
 """One moment of an episode as a picture: the street above, and the rate so far below."""
 
+import matplotlib
 import numpy as np
+from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -19,6 +21,11 @@ from mmgym.world.streets import TRUE_PATHS
 
 _SIZE_INCHES, _DPI = (9.6, 5.6), 100
 _TRUE, _HELD, _ESTIMATE = "#1f77b4", "#ff7f0e", "#9467bd"
+
+
+def can_open_windows() -> bool:
+    backend = matplotlib.get_backend().lower()
+    return backend not in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE)
 
 
 class Picture:
@@ -63,7 +70,7 @@ class Picture:
     def show(self, seconds: float) -> None:
         from matplotlib import pyplot
 
-        if self._figure.canvas.required_interactive_framework:
+        if can_open_windows():
             pyplot.pause(seconds)
         else:
             self._figure.canvas.draw()

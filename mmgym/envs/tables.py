@@ -116,6 +116,8 @@ class _Builder:
         order, axis, buckets = sort_into_buckets(self._array_frame(street, stored))
         first_bucket = self._append("buckets", buckets)
         self._append("points", stored[order])
+        beams = self._rows["points"] * len(self._sides) * self._scenario.task.skeleton_size
+        limits.check(beams, limits.SKELETON_BEAMS, "beams (points × array choices × skeleton size)")
         self._add_skeletons(street, stored[order])
         for number, walk in enumerate(street.walks):
             route = np.zeros(1, ROUTE)

@@ -5,15 +5,16 @@ that node's course is a walk. Only each node's first array is read.
 """
 
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmgym.errors import ScenarioError
+from mmgym.errors import DataWarning, ScenarioError
 from mmgym.formats.choices import at, choose
-from mmgym.formats.text import parse_json, read_text
+from mmgym.formats.text import is_comment, parse_json, read_text
 from mmgym.scenario.settings import Scene
 from mmgym.world.materials import SPEED_OF_LIGHT_M_S
 from mmgym.world.path_map import Floats, PathMap
@@ -71,7 +72,9 @@ def _path_map(
 ) -> PathMap:
     point = np.repeat(np.arange(len(rays)), [each.shape[1] for each in rays])
     fields = np.hstack(rays)
-    real = np.isfinite(fields[1])
+    real = fields[1] > -np.inf
+    if missing := np.isnan(fields[1]).sum():
+        warnings.warn(f"{folder.name}: {missing} rays with no gain are skipped", DataWarning, 2)
     point, (delay, gain, _, aod_zenith, aod_azimuth, aoa_zenith, aoa_azimuth) = (
         point[real],
         fields[:, real],
@@ -112,22 +115,24 @@ def _path_map(
 
 
 def _frequency_ghz(path: Path) -> float:
-    """The software's default is 60 GHz."""
     match = re.search(
-        r"^\W*carrierFrequency\W+([\d.,]+(?:e[-+]?\d+)?)", read_text(path), re.M | re.I
+        r"^\W*carrierFrequency\W+(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)", read_text(path), re.M | re.I
     )
-    return float(match[1].rstrip(",").replace(",", ".")) / 1e9 if match else 60.0
+    if match is None:
+        warnings.warn(f"{path} has no carrierFrequency; taking Q-D's 60 GHz", DataWarning, 2)
+        return 60.0
+    return float(match[1].replace(",", ".")) / 1e9
 
 
 def _lines(path: Path) -> Iterator[tuple[str, str]]:
     """Where each line that has something on it stands, and its text."""
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        if line.strip(" \t,;"):
+        if line.strip(" \t,;") and not is_comment(line):
             yield f"{path}, line {number}", line
 
 
 def _row(line: str) -> list[float]:
-    cells = line.replace(",", ".").split(";") if ";" in line else re.split(r"[,\s]+", line)
+    cells = line.replace(",", ".").split(";") if ";" in line else re.split(r'[,"\s]+', line)
     return [float(cell.strip('" \t')) for cell in cells if cell.strip()]
 
 

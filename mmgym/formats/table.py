@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmgym.errors import ScenarioError
-from mmgym.formats.text import read_text
+from mmgym.formats.text import is_comment, read_text
 from mmgym.world.path_map import Floats
 
 _DELIMITERS = ",;\t| "
@@ -45,13 +45,13 @@ def read_columns(
     text = read_text(path)
     names = {spelt: name for name, others in spellings.items() for spelt in (name, *others)}
     try:
-        header, rows = _find_header(text, names, layouts, path)
+        header, delimiter, rows = _find_header(text, names, layouts, path)
         cells, lines = _cells(header, rows, path)
     except csv.Error as error:
         raise ScenarioError(f"{path}: not a table: {error}") from None
     if not lines:
         raise ScenarioError(f"{path}: there are no rows under the header")
-    decimal = _decimal_mark(cells)
+    decimal = _decimal_mark(cells, delimiter)
     values = {name: _numbers(column, decimal, lines, name, path) for name, column in cells.items()}
     return Columns(path, values, lines)
 
@@ -71,7 +71,7 @@ def _key(heading: str) -> str:
 
 def _find_header(
     text: str, names: Mapping[str, str], layouts: Sequence[Sequence[str]], path: Path
-) -> tuple[list[str | None], Rows]:
+) -> tuple[list[str | None], str, Rows]:
     nearest: list[str] = []
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter)
@@ -81,7 +81,7 @@ def _find_header(
             if any(set(layout) <= set(found) for layout in layouts):
                 if twice := [name for name in found if found.count(name) > 1]:
                     raise ScenarioError(f"{path}, line {line}: two columns stand for {twice[0]}")
-                return header, rows
+                return header, delimiter, rows
             nearest = max(nearest, found, key=len)
     wanted = " or ".join(", ".join(layout) for layout in layouts)
     found_only = f"; it has only {', '.join(nearest)}" if nearest else ""
@@ -95,7 +95,7 @@ def _cells(
     places = [(header.index(name), column) for name, column in cells.items()]
     width, lines = len(header), []
     for line, row in rows:
-        if not "".join(row).strip() or row[0].lstrip().startswith("#"):
+        if not "".join(row).strip() or is_comment(row[0]):
             continue
         if "".join(row[width:]).strip():
             raise ScenarioError(
@@ -109,13 +109,17 @@ def _cells(
     return cells, lines
 
 
-def _decimal_mark(cells: Mapping[str, list[str]]) -> str:
-    """A comma if some cell can only be read that way, or if no cell has a point."""
+def _decimal_mark(cells: Mapping[str, list[str]], delimiter: str) -> str:
+    """A comma if some cell can only be read that way, or if semicolons and no points say so."""
     everything = [cell for column in cells.values() for cell in column]
     with_comma = [_bare(cell) for cell in everything if "," in cell]
     if any(c.rfind(",") > c.rfind(".") and not _GROUPED.fullmatch(c) for c in with_comma):
         return ","
-    return "," if with_comma and not any("." in cell for cell in everything) else "."
+    return (
+        ","
+        if with_comma and delimiter == ";" and not any("." in cell for cell in everything)
+        else "."
+    )
 
 
 def _bare(cell: str) -> str:

@@ -17,6 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_PASTED_SPACES = re.compile(r"^\xa0+|\xa0+(?==)|(?<==)\xa0+", re.M)
 _PATH_IN_DOUBLE_QUOTES = re.compile(
     r"""^(\s*(?:\w+\.)?(?:base|file|map|paths|scenario)\s*=\s*)"([^"\n]*\\[^"\n]*)\"""", re.M
 )
@@ -61,6 +62,11 @@ def _decode(raw: bytes) -> str:
     return raw.decode("cp1252", errors="replace")
 
 
+def is_comment(line: str) -> bool:
+    """Starts with "#", but not as a spreadsheet's errors do, such as #N/A and #DIV/0!."""
+    return bool(re.match(r"\s*#(?![A-Z]{1,6}[!?/])", line))
+
+
 def read_xml(path: Path) -> str:
     """XML with no declaration, since it is decoded already, and nothing that defines entities."""
     text = re.sub(r"\A\s*<\?xml[^>]*\?>", "", read_text(path))
@@ -88,7 +94,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         _with_forward_slashes, read_text(path, limits.SETTINGS_FILE_BYTES)
     )
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_PASTED_SPACES.sub(" ", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ScenarioError(f"{path}: not valid TOML: {error}") from None
 

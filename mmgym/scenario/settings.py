@@ -134,12 +134,6 @@ class Scene(Settings):
     streets: int | None = Field(default=None, ge=1, le=limits.STREETS)
     seed: int = Field(default=0, ge=0)
 
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.streets and (self.buildings or self.map or self.paths):
-            raise ValueError("streets are generated, so they take no buildings, map or paths")
-        return self
-
 
 class Propagation(Settings):
     model: Literal["paper", "physical"] = "paper"
@@ -190,6 +184,17 @@ class Scenario(Settings):
     obstacles: Obstacles = Field(default_factory=Obstacles)
     tracking: Tracking = Field(default_factory=Tracking)
     task: Task = Field(default_factory=Task)
+
+    @model_validator(mode="after")
+    def _streets_stand_alone(self) -> Self:
+        scene, walk = self.scene, self.walk
+        place = scene.buildings, scene.map, scene.paths, walk.waypoints_m, walk.file
+        if scene.streets and (any(place) or self.base_station.position_m):
+            raise ValueError(
+                "scene.streets generates its own buildings, walks and base station positions, "
+                "so it takes none of those, nor a map or paths"
+            )
+        return self
 
     def __init__(self, **sections: Any) -> None:
         try:

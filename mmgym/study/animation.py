@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from mmgym.envs.picture import can_open_windows
 from mmgym.envs.recorder import METADATA
 from mmgym.envs.single import PathSkeletonEnv
 from mmgym.envs.world import World
-from mmgym.errors import PolicyError
+from mmgym.errors import InputError, PolicyError
 from mmgym.files import atomic
 from mmgym.study.rollouts import ExhaustiveSearch, Player, Rollout, play
 
@@ -19,6 +20,8 @@ def animate(player: Player, world: World, seed: int, path: Path | None) -> Rollo
     """Play the seed's first episode into ``path``, or in a window if there is none."""
     if isinstance(player, ExhaustiveSearch):
         raise PolicyError("exhaustive search holds no skeleton, so there is nothing to watch")
+    if path is None and not can_open_windows():
+        raise InputError("Matplotlib cannot open a window here; give --out FILE.gif")
     (rollout,) = play(player, world, seed, 1)
     actions = rollout.info["queried"][: rollout.steps[0], 0]
     stride = -(-len(actions) // _MOST_FRAMES)

@@ -22,9 +22,9 @@ Watcher = Callable[[str, Rollout], None]
 def evaluate(
     policy: Any,
     scenario: ScenarioSource = "paper-narrow",
-    *,
     episodes: int = EPISODES,
     seed: int = 0,
+    *,
     overrides: Mapping[str, Any] | None = None,
     objective: str = "return",
     references: bool = True,

@@ -146,6 +146,7 @@ def test_the_picture_is_drawn_even_when_the_base_station_is_indoors(tmp_path):
         ("train --resume --out nothing", "run.json is missing"),
         ("reproduce --set radio.fading=rice", "radio.fading"),
         ("render --out film.mp4", "should end in .gif"),
+        ("render --policy never", "cannot open a window"),
         ("trace", "give --out"),
         ("trace --out taken.csv", "already exists"),
         ("trace --out taken.csv/inside.csv", "taken.csv"),

@@ -39,6 +39,8 @@ def test_csv_as_people_save_it(tmp_path, content):
         ("x,y\n", "no rows"),
         ("x,y,x\n1,2,3", "line 1: two columns stand for x_m"),
         ("x,y\n8,0\n8,abc\n", "line 3: y_m is 'abc', which is not a number"),
+        ("x,y\n8,0\n#N/A,5\n8,9", "line 3: x_m is '#N/A'"),
+        ('x,y\n8,0\n8,"1,200"', "line 3: y_m is '1,200', but the file's decimal mark"),
         ("x,y\n8,0\n8,\n", "line 3: y_m is ''"),
         ("x,y\n8,0\n8,nan\n", "line 3: y_m is 'nan'"),
         ("x,y\n8,0\n8,inf\n", "line 3: y_m is inf"),

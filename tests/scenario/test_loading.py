@@ -39,6 +39,7 @@ from mmgym import ScenarioError, load_scenario
         ({"walk.waypoints_m": [[8, 0], [8, 1e6]]}, "walk points (1,000,000 m) are over the limit of 5,000"),
         ({"walk.waypoints_m": [[8, 2e4], [9, 2.01e4]]}, "metres from the base station to the walk are over"),
         ({"scene.grid_m": 0.05, "task.location_error_m": 200}, "map points (see scene.grid_m) are over"),
+        ({"scene.streets": 2, "walk.file": "a.csv"}, "scene.streets generates its own"),
         ({"scene.map": "nowhere.osm"}, "nowhere.osm: no such file"),
     ],
 )  # fmt: skip
