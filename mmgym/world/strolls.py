@@ -11,6 +11,7 @@ from mmgym.world.buildings import Block
 from mmgym.world.geometry import spacing_m
 from mmgym.world.path_map import Floats, Indices, PathMap
 
+_MAP_EDGE_M = 20.0
 _LONG_ENOUGH = 0.8
 """A walk ends at any point that is at least this share as far as the furthest within its length."""
 
@@ -26,7 +27,11 @@ def generate_walks(scenario: Scenario, block: Block, path_map: PathMap) -> tuple
     )
     snr_db = scenario.radio.link_budget_db + 10 * np.log10(elements) + path_map.gain_db[strongest]
     outdoors = block.tallest_at(path_map.points_m[points, :2]) < 0
-    for covered in (outdoors & (snr_db >= 0), outdoors):
+    usable = outdoors & (snr_db >= 0)
+    if scenario.scene.map:  # Beyond its last buildings a map is blank, and not open ground.
+        mapped = shapely.box(*shapely.total_bounds(block.footprints)).buffer(_MAP_EDGE_M)
+        usable &= shapely.contains_xy(mapped, path_map.points_m[points, :2])
+    for covered in (usable, outdoors):
         places_m, kept = np.unique(path_map.points_m[points[covered], :2], True, axis=0)
         worth = np.maximum(snr_db[covered][kept], 1)
         if len(places_m) > 1 and (walks_m := _walks(places_m, worth, block, scenario)):

@@ -200,7 +200,8 @@ def test_generated_walks_stay_outdoors_and_an_edited_map_is_read_again(tmp_path)
     assert len(street.walks) == 32
     for walk_m in street.walks_m:
         assert (street.block.tallest_at(walk_m) < 0).all()
-        assert 35 <= len(walk_m) <= 51
+        assert 15 <= len(walk_m) <= 51
+        assert (np.abs(walk_m - [40, 30]) <= [63, 53]).all()
         assert np.abs(np.diff(walk_m, axis=0)).max() <= 3
     (tmp_path / "town.osm").write_text(town().text().replace('v="roof"', 'v="house"'))
     assert len(build_world(scenario).streets[0].block.buildings) == len(TOWN) + 1
