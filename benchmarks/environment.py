@@ -21,7 +21,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -71,6 +70,8 @@ def batched(env_id, count=1_024, steps=102, **options):
 
 
 def process(program):
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # A warm cache includes the bytecode.
+
     def run():
         start = time.perf_counter()
         subprocess.run([sys.executable, "-c", program], check=True)
@@ -113,16 +114,13 @@ def throughput_rows():
 def start_up_rows():
     first_step = "import gymnasium; e = gymnasium.make({!r}); e.reset(seed=0); e.step(0)"
     cart_pole = first_step.format("CartPole-v1")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "floor.py").write_text("import numba\nnumba.njit(cache=True)(lambda: 0)()")
-        floor = f"{cart_pole}; import sys; sys.path.append({folder!r}); import floor, shapely; "
-        floor += "import pydantic; pydantic.create_model('Empty')"
-        for name, program, target in [
-            ("Time to the first step", first_step.format(f"mmgym:{ENV_ID}"), "≤ 3×"),
-            ("Its floor: Numba, pydantic and Shapely", floor, ""),
-        ]:
-            our_s, their_s, ratio = race(process(program), process(cart_pole), 9)
-            yield [name, f"{our_s:.2f} s", f"{their_s:.2f} s", f"{1 / ratio:.1f}×", target]
+    floor = f"{cart_pole}; import numba, shapely, pydantic; pydantic.create_model('Empty')"
+    for name, program, target in [
+        ("Time to the first step", first_step.format(f"mmgym:{ENV_ID}"), "≤ 3×"),
+        ("Its floor: importing Numba, pydantic and Shapely", floor, ""),
+    ]:
+        our_s, their_s, ratio = race(process(program), process(cart_pole), 15)
+        yield [name, f"{our_s:.2f} s", f"{their_s:.2f} s", f"{1 / ratio:.1f}×", target]
 
 
 def memory_row():

@@ -29,8 +29,12 @@ def stored_job(folder: Path) -> Job:
     return validated(Job, record.get("job"), str(folder / _RECORD))
 
 
+def exists(folder: Path) -> bool:
+    return (folder / _RECORD).exists()
+
+
 def holds(folder: Path, job: Job) -> bool:
-    return (folder / _RECORD).exists() and stored_job(folder) == job
+    return exists(folder) and stored_job(folder) == job
 
 
 def is_interrupted(folder: Path, job: Job) -> bool:

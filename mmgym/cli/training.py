@@ -45,13 +45,12 @@ def train(
         objective=Objective(objective),
         hide=hide or (),
     )
-    if resume:
-        given = (scenario, algo, steps, seed, objective, hide, sets)
-        if overwrite or out is None:
-            raise InputError("--resume needs --out, and cannot go with --overwrite")
-        if given == ("paper-narrow", "ppo", None, 0, "return", None, None):
-            job = runs.stored_job(folder)
-    elif not runs.is_interrupted(folder, job):
+    if resume and (overwrite or out is None):
+        raise InputError("--resume needs --out, and cannot go with --overwrite")
+    given = (scenario, algo, steps, seed, objective, hide, sets)
+    if resume and given == ("paper-narrow", "ppo", None, 0, "return", None, None):
+        job = runs.stored_job(folder)
+    if not (runs.exists(folder) if resume else runs.is_interrupted(folder, job)):
         files.check_free(folder, overwrite=overwrite)
     run = train_into(folder, job, overwrite)
 
@@ -95,10 +94,8 @@ def sweep(
     from mmgym.study.tables import to_text
     from mmgym_agents.sweeps import driver, plans, pools, summaries
 
-    folder, plan = (
-        options.folder_for("sweep", out),
-        plans.load_plan(file, options.overrides_of(sets)),
-    )
+    folder = options.folder_for("sweep", out)
+    plan = plans.load_plan(file, options.overrides_of(sets))
     if not (folder / driver.CELLS).is_dir() and files.contents(folder):
         raise InputError(f"{folder} holds something that is not a sweep; choose another --out")
     pool = pools.DaskPool(scheduler) if scheduler else pools.LocalPool(workers)

@@ -27,6 +27,8 @@ from mmgym.world.path_map import Floats, Indices
 from mmgym.world.streets import Street
 
 MAX_SNR_DB = 200
+_WEAKEST_DB = -1_000
+"""Keeps a path that a data set marks with -9999 dB or so from underflowing to no path."""
 _STORED_ANGLE_DECIMALS = 1
 
 STOP = record(
@@ -191,7 +193,7 @@ class _Builder:
 
     def _snr(self, street: Street, paths: Indices) -> Floats:
         """Each path's mean SNR between single elements, and 0 where there is no path."""
-        gain_db = np.where(paths < 0, -np.inf, street.path_map.gain_db[paths])
+        gain_db = np.where(paths < 0, -np.inf, street.path_map.gain_db[paths].clip(_WEAKEST_DB))
         snr_db = self._scenario.radio.link_budget_db + gain_db
         peak_db = snr_db.max() + 10 * math.log10(self._sides.prod(axis=1).max())
         if peak_db > MAX_SNR_DB:

@@ -148,10 +148,8 @@ def _locate(walker: Record, stop: Record, memory: float) -> None:
             drift[axis] = walker.drift[axis]
     x, y, z, w = drift[0], drift[1], drift[2], drift[3]
     scale_m = walker.location_error_m / np.sqrt(x * x + y * y + z * z + w * w)
-    walker.last_estimate_m[0], walker.last_estimate_m[1] = (
-        walker.estimate_m[0],
-        walker.estimate_m[1],
-    )
+    walker.last_estimate_m[0] = walker.estimate_m[0]
+    walker.last_estimate_m[1] = walker.estimate_m[1]
     walker.estimate_m[0] = stop.forward_m + scale_m * x
     walker.estimate_m[1] = stop.left_m + scale_m * y
 

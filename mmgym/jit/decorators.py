@@ -18,6 +18,9 @@ Record: TypeAlias = Any
 # Compiled code never allocates, so it runs without Numba's reference counting (``_nrt``).
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+_COMPILED_FROM = ("limits.py", "jit/*.py", "world/**/*.py", "radio/*.py", "envs/*.py")
+"""The files whose functions and constants end up in other files' kernels."""
+
 
 def inline(function: Function) -> Function:
     """Compile a small function into its compiled callers. Python cannot call it."""
@@ -55,7 +58,9 @@ class _PackageCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # The public method first imports Numba's whole compiler, which takes half a second
+            # and which finished machine code that allocates nothing has no use for.
+            return self._load_overload(signature, context)
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
@@ -68,5 +73,6 @@ class _PackageCache(FunctionCache):
 
 @functools.cache
 def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"mmgym.jit" in text)).hexdigest()
+    package = Path(__file__).parents[1]
+    sources = sorted(path for pattern in _COMPILED_FROM for path in package.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -144,6 +144,7 @@ def test_the_picture_is_drawn_even_when_the_base_station_is_indoors(tmp_path):
         ("train --algo sac", "choose from a2c, dqn, ppo"),
         ("train --steps 0", "steps: should be greater"),
         ("train --resume --out nothing", "run.json is missing"),
+        ("train --resume --steps 5 --out .", "already exists"),
         ("reproduce --set radio.fading=rice", "radio.fading"),
         ("render --out film.mp4", "should end in .gif"),
         ("render --policy never", "cannot open a window"),

@@ -1,5 +1,6 @@
 """Rate against location error, for a sweep in which nothing else varies."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,15 +24,10 @@ class Tolerance(NamedTuple):
     @classmethod
     def of(cls, rows: list[list[dict[str, Any]]]) -> "Tolerance | None":
         """From each row's results for each seed, or None unless the rows differ in r alone."""
-        radii_m = [row[0]["scenario"]["task"]["location_error_m"] for row in rows]
-        others = [
-            row[0]["scenario"] | {"task": row[0]["scenario"]["task"] | {"location_error_m": 0}}
-            for row in rows
-        ]
-        alike = all(other == others[0] for other in others)
-        if len(rows) < 3 or not alike or any(isinstance(r, list) for r in radii_m):
-            return None
-        if len(set(radii_m)) < len(rows):
+        scenarios = copy.deepcopy([row[0]["scenario"] for row in rows])
+        radii_m = [scenario["task"].pop("location_error_m") for scenario in scenarios]
+        fixed_m = {radius_m for radius_m in radii_m if isinstance(radius_m, float)}
+        if len(fixed_m) < max(len(rows), 3) or any(other != scenarios[0] for other in scenarios):
             return None
         ordered = [rows[k] for k in np.argsort(radii_m)]
         agent = [[seed["policies"][AGENT]["rate_mbps_mean"] for seed in row] for row in ordered]

@@ -49,7 +49,7 @@ def trace(
 
     if len(points_m) * len(walls) < _WORTH_CACHING:
         return compute()
-    return cache.cached(compute, walls.tolist(), setup, transmitter_m, points_m, most_paths)
+    return cache.cached(compute, walls, setup, transmitter_m, points_m, most_paths)
 
 
 def _setup(propagation: Propagation, frequency_ghz: float, transmitter_z: float) -> Setup:
