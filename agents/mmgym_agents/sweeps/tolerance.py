@@ -71,8 +71,10 @@ class Tolerance(NamedTuple):
                     axes.annotate(
                         "", (end_m, mbps), (start_m, mbps), arrowprops={"arrowstyle": "->"}
                     )
-                    text, middle = f"{end_m - start_m:+.1f} m", ((start_m + end_m) / 2, mbps)
-                    axes.annotate(text, middle, (0, 3), textcoords="offset points", ha="center")
+                    text = f"{end_m - start_m:+.1f} m"
+                    axes.annotate(
+                        text, (start_m, mbps), (0, -16), textcoords="offset points", ha="center"
+                    )
             axes.set(xlabel="location error r (m)", ylabel="mean rate (Mbps)")
             side_legend(axes)
         return Chart("rate_against_error", "", "", figure)
