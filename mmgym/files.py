@@ -46,8 +46,10 @@ def read_record(path: Path, version: int) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
         found = content["format"]
-    except (OSError, ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is missing or damaged: {error!r}") from None
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing") from None
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{path} is damaged: {error!r}") from None
     if found != version:
         raise InputError(f"{path}: format {found!r} is not {version}; it may need a newer mmgym")
     return content

@@ -17,7 +17,7 @@ from mmgym.study.objectives import Objective
 
 RECIPES = Path(__file__).parent / "recipes"
 
-Options = dict[str, bool | int | float]
+Options = dict[str, float | int | bool]
 
 
 class Recipe(Settings):

@@ -59,7 +59,10 @@ class Run:
         self.folder, self.job, self.checkpoint = folder, job, Checkpoint()
         if not holds(folder, job):
             if files.contents(folder) & {_RECORD, _CHECKPOINT, FILE_NAME}:
-                raise InputError(f"{folder} holds a run with other settings")
+                raise InputError(
+                    f"{folder} holds a run with other settings (see its {_RECORD}); a run can be "
+                    "resumed, but not changed or extended"
+                )
             versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
             versions["python"] = platform.python_version()
             record = {"format": FORMAT, "command": command, "versions": versions}

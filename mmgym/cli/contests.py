@@ -152,7 +152,12 @@ def _contest(
             for name, columns in tables.items()
             if folder is not None
         ]
-        return hold_contest(field, world, goal, seed, episodes, references, watchers, options.tell)
+        results = hold_contest(
+            field, world, goal, seed, episodes, references, watchers, options.tell
+        )
+    if folder is not None and not per_step:
+        (folder / "steps.csv").unlink(missing_ok=True)  # Of results that are being written over.
+    return results
 
 
 def _publish(results: "Results", histories: Any, folder: Path | None, as_json: bool) -> None:

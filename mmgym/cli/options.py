@@ -34,7 +34,7 @@ TestSeed = Annotated[int, Option(help="The first test seed.")]
 ObjectiveName = Annotated[
     str, Option(help="'return', or 'budget' for the mean rate subject to Pr{U > U_max} ≤ δ.")
 ]
-Algorithm = Annotated[str, Option(help="ppo, dqn, a2c, recurrent-ppo, or a recipe file.")]
+Algorithm = Annotated[str, Option(help="ppo, dqn, a2c, recurrent-ppo, ppo-long, or a recipe file.")]
 Steps = Annotated[int | None, Option(help="Training steps. Default: the recipe's.")]
 
 
@@ -48,7 +48,7 @@ def overrides_of(sets: list[str] | None) -> dict[str, Any]:
         try:
             overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            overrides[key.strip()] = text.strip()
+            overrides[key.strip()] = {"True": True, "False": False}.get(text, text.strip())
     return overrides
 
 

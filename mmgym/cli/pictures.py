@@ -60,7 +60,7 @@ def trace(
 
     if out is None and picture is None:
         raise InputError("give --out FILE.csv, --picture FILE.png, or both")
-    _check_output(out, None, overwrite)
+    _check_output(out, (".csv",), overwrite)
     _check_output(picture, (".png", ".pdf", ".svg"), overwrite)
     settings, coverage = options.scenario_of(scenario, sets), None
     if (settings.scene.streets or 1) > 1:
@@ -78,9 +78,9 @@ def trace(
     options.show("{paths:,} paths to {points:,} points.".format(**counts), counts, as_json)
 
 
-def _check_output(path: Path | None, endings: tuple[str, ...] | None, overwrite: bool) -> None:
+def _check_output(path: Path | None, endings: tuple[str, ...], overwrite: bool) -> None:
     if path is None:
         return
-    if endings and path.suffix.lower() not in endings:
+    if path.suffix.lower() not in endings:
         raise InputError(f"{path} should end in {' or '.join(endings)}")
     files.check_free(path, overwrite=overwrite)

@@ -103,6 +103,8 @@ class PathSkeletonVectorEnv(VectorEnv[Observations, Any, Any]):
         return tuple(self._recorder.frame(k) for k in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
+        if not hasattr(self, "_engine"):  # Older Gymnasium closes even what failed to be made.
+            return
         self._engine.close()
         if self._recorder:
             self._recorder.close()

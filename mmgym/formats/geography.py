@@ -46,7 +46,8 @@ def project(lon_lat: Floats, origin: Origin, path: Path) -> Floats:
         cause = (
             "latitude and longitude are swapped, in this file or in the map or scene.origin"
             if swapped
-            else "it is off the map; check that the file, the map and scene.origin belong together"
+            else "it is off the map; check that it is in degrees and not metres, and that it, the "
+            "map and scene.origin belong together"
         )
         raise ScenarioError(
             f"{path}: latitude {latitude:.5f}, longitude {longitude:.5f} is {range_m / 1000:,.0f} "

@@ -15,6 +15,7 @@ from mmgym.scenario.settings import (
     DEFAULT_BASE_STATION_M,
     DEFAULT_WAYPOINTS_M,
     Origin,
+    Radio,
     Scenario,
     Scene,
 )
@@ -50,6 +51,10 @@ def read_places(scenario: Scenario) -> list[Place]:
     elif scenario.walk.waypoints_m or not (scene.map or scene.paths):
         walks_m = (np.array(scenario.walk.waypoints_m or DEFAULT_WAYPOINTS_M),)
 
+    ours_ghz, theirs_ghz = scenario.radio.frequency_ghz, path_map and path_map.frequency_ghz
+    if theirs_ghz and ours_ghz not in (theirs_ghz, Radio().frequency_ghz):
+        message = f"radio.frequency_ghz is ignored: the data is for {theirs_ghz:g} GHz"
+        warnings.warn(message, DataWarning, stacklevel=2)
     block, azimuth_deg = Block(buildings), scenario.base_station.azimuth_deg
     layout = Layout(block, _base_station_m(scenario, path_map), azimuth_deg, walks_m)
     if scene.map:

@@ -3,6 +3,7 @@
 import functools
 import importlib
 import importlib.util
+import inspect
 import os
 import re
 from collections.abc import Callable
@@ -42,12 +43,23 @@ def load_policy(name: str | os.PathLike[str], scenario: ScenarioSource | None = 
 def as_policy(thing: Any) -> Policy:
     """A callable as it is, an instance of a class, or a Stable-Baselines3 model's policy."""
     if isinstance(thing, type):
+        _check_arguments(thing, 0, "a class must need no arguments; pass an instance")
         thing = thing()
     if hasattr(thing, "predict"):
         return ModelPolicy(thing)
     if not callable(thing):
         raise PolicyError(f"a policy is a name, a callable or an SB3 model, not {thing!r}")
+    _check_arguments(thing, 1, "a policy takes the observation and nothing else")
     return thing
+
+
+def _check_arguments(function: Any, count: int, rule: str) -> None:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError as error:
+        raise PolicyError(f"{getattr(function, '__name__', function)}: {error}; {rule}") from None
+    except ValueError:  # Some compiled callables have no signature to check.
+        pass
 
 
 def shipped_agents() -> dict[str, Path]:
@@ -71,7 +83,9 @@ def _by_name(name: str) -> Policy:
     if Path(name).exists():
         return _saved(Path(name))
     if match := _IMPORT_PATH.fullmatch(name):
-        return _imported(*match.groups())
+        return _imported(match[1].removesuffix(".py"), match[2])
+    if rule in ("oracle", "exhaustive"):
+        raise PolicyError(f"{name} needs more than observations, so only evaluate() can play it")
     known = [*TUNABLE_RULES, *_PLAIN_RULES, "oracle", "exhaustive", *shipped_agents()]
     raise PolicyError(f"{name} is no policy, run folder or module:callable; {suggest(name, known)}")
 
@@ -79,7 +93,9 @@ def _by_name(name: str) -> Policy:
 def _saved(path: Path) -> Policy:
     file = path / FILE_NAME if path.is_dir() else path
     if not file.exists():
-        raise PolicyError(f"{file}: no such file; `mmgym train` writes one in its run folder")
+        inside = next(path.glob(f"*/{FILE_NAME}"), None)
+        hint = f"did you mean {inside.parent}?" if inside else "`mmgym train` writes one"
+        raise PolicyError(f"{file}: no such file; {hint}")
     return NetworkPolicy.load(file)
 
 

@@ -56,7 +56,9 @@ class NetworkPolicy(BatchPolicy):
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "NetworkPolicy":
         if "card" not in arrays:
-            raise PolicyError("not an mmgym policy: it has no card")
+            raise PolicyError(
+                "not an mmgym policy; load a Stable-Baselines3 file yourself, and pass the model"
+            )
         try:
             card = Card.model_validate_json(str(arrays["card"]))
         except pydantic.ValidationError as error:

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,7 +14,9 @@ from mmgym.scenario.settings import FORMAT, Scenario
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
 Tables: TypeAlias = dict[str, Any]
 
-PRESETS = Path(str(resources.files("mmgym.configs")))
+_PACKAGE = Path(__file__).parents[1]
+PRESETS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
+"""Inside the package once it is installed, and beside it in a checkout."""
 
 _FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"))
 _PLACE_SOURCES = ("buildings", "map", "paths", "streets")

@@ -50,8 +50,9 @@ def validated(model: type[Model], tables: Any, where: str) -> Model:
 
 
 def explain(error: pydantic.ValidationError, model: type[Settings]) -> str:
-    """The first problem in ``error`` as "key: cause"."""
-    problem = next(p for p in error.errors() if p["type"] != "is_instance_of")
+    """One problem in ``error`` as "key: cause". An unknown key goes first: it explains others."""
+    problems = [p for p in error.errors() if p["type"] != "is_instance_of"]
+    problem = min(problems, key=lambda p: p["type"] != "extra_forbidden")
     parts = [part for part in problem["loc"] if part not in _UNION_BRANCHES]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
     if problem["type"] == "extra_forbidden":
@@ -80,7 +81,8 @@ def _nearest_key(parts: list[str], model: type[Settings]) -> str:
 
 def _keys(model: type[Settings], prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
-        yield prefix + name
+        if not field.exclude:
+            yield prefix + name
         for kind in (field.annotation, *typing.get_args(field.annotation)):
             if typing.get_origin(kind) is None and getattr(kind, "__base__", None) is Settings:
                 yield from _keys(typing.cast(type[Settings], kind), f"{prefix}{name}.")

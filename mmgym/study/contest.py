@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import is_dataclass
 from typing import Any
 
 from mmgym.envs.world import World, build_world
 from mmgym.errors import PolicyError
+from mmgym.policies.rules import BatchPolicy
 from mmgym.scenario import ScenarioSource, load_scenario
-from mmgym.study.entrants import enter, is_tuned_first
+from mmgym.study.entrants import enter, is_tuned_first, stands_for
 from mmgym.study.objectives import Objective
 from mmgym.study.results import ORACLE, RULE, Results, Standing
 from mmgym.study.rollouts import Rollout, play
@@ -55,7 +57,8 @@ def named(policies: Any) -> dict[str, Any]:
         if isinstance(policy, str | os.PathLike):
             by_name[os.fspath(policy)] = policy
         else:
-            name = getattr(policy, "__name__", type(policy).__name__)
+            is_rule = isinstance(policy, BatchPolicy) and is_dataclass(policy)
+            name = repr(policy) if is_rule else getattr(policy, "__name__", type(policy).__name__)
             by_name[f"{name} ({len(by_name) + 1})" if name in by_name else name] = policy
     return by_name
 
@@ -91,9 +94,7 @@ def _with_references(
     """All who play, and the names of the rule and the oracle, which a user's own may have taken."""
     field, roles = dict(policies), {}
     for role in (RULE, ORACLE):
-        names = [
-            name for name, policy in field.items() if isinstance(policy, str) and policy == role
-        ]
+        names = [name for name, policy in field.items() if stands_for(policy) == role]
         if not names and add:
             names = [f"{role} (reference)" if role in field else role]
             field[names[0]] = role

@@ -28,6 +28,8 @@ class Entrant(NamedTuple):
 def enter(
     policy: Any, world: World, objective: Objective, tuning_episodes: int | None = None
 ) -> Entrant:
+    if isinstance(policy, Entrant):
+        return policy
     if not isinstance(policy, str | os.PathLike):
         return Entrant(as_policy(policy))
     if policy in TUNABLE_RULES:
@@ -42,6 +44,13 @@ def enter(
             raise PolicyError(f"exhaustive search takes up to {MOST_CODEWORD_PAIRS:,} beam pairs")
         return Entrant(ExhaustiveSearch())
     return Entrant(load_policy(policy, world.scenario))
+
+
+def stands_for(policy: Any) -> str | None:
+    """The name that a policy was entered by, if it was entered by one."""
+    if isinstance(policy, Entrant):
+        return policy.tuned.rule if policy.tuned else None
+    return policy if isinstance(policy, str) else None
 
 
 def is_tuned_first(policy: Any) -> bool:

@@ -34,6 +34,8 @@ def write_report(report: Report, folder: Path, command: str) -> None:
     """results.json comes last, so a folder that has it is complete."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    for outdated in folder.glob("figures/learning_curves.*"):  # The one that is not always drawn.
+        outdated.unlink()
     for chart in report.charts:
         chart.save(folder / "figures")
     page = pages.get_template("report.html.jinja").render(

@@ -1,6 +1,7 @@
 """Play a policy on numbered episodes, a bounded batch at a time."""
 
 import functools
+import reprlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -16,10 +17,12 @@ from mmgym.envs.world import World
 from mmgym.errors import PolicyError
 from mmgym.jit.lanes import WIDTH
 from mmgym.policies.oracle import Oracle
-from mmgym.policies.rules import BatchPolicy, Policy
+from mmgym.policies.rules import BatchPolicy, Policy, RandomPolicy
+from mmgym.study import seeds
 from mmgym.world.path_map import Floats, Indices
 
 _STEPS_PER_BATCH = 2**16
+_PROBES = 7
 
 
 @dataclass(frozen=True)
@@ -74,18 +77,38 @@ def play(player: Player, world: World, seed: int, episodes: int) -> Iterator[Rol
         yield _play_batch(player, engine, first, batched)
 
 
+def sample_observations(world: World, walkers: int, steps: int) -> Observations:
+    """(steps, walkers, entries) from tuning episodes, with queries at random."""
+    engine, chance = Engine(world, walkers), RandomPolicy(0.3)
+    engine.seed(seeds.TUNING)
+    seen = [engine.restart().observations]
+    while len(seen) < steps:
+        seen.append(engine.step(chance(seen[-1])).observations)
+    return np.array(seen)
+
+
 def _takes_batches(policy: Policy, world: World) -> bool:
-    """Users' functions are often written for one observation. Those get one at a time."""
+    """Whether it answers a batch as it answers each observation. If not, it gets one at a time.
+
+    The shape of the answer does not tell: a stray ``max()`` with no axis mixes the episodes.
+    """
     if isinstance(policy, BatchPolicy):
         policy.check_fit(world.scenario)
         return True
-    engine = Engine(world, 3)
-    engine.seed(0)
-    _forget(policy)
-    try:
-        return np.shape(policy(engine.restart().observations)) in ((3,), (3, 1))
-    except Exception:  # If it is broken for one observation too, that error is the one to see.
+    seen = sample_observations(world, _PROBES, min(world.most_steps, 50))
+
+    def answers(episode: Observations) -> NDArray[Any] | None:
+        _forget(policy)
+        try:
+            return np.array([np.ravel(policy(observations)) for observations in episode])
+        except Exception:  # If it fails both ways, the caller will see the error.
+            return None
+
+    together = answers(seen)
+    if together is None or together.shape != seen.shape[:2]:
         return False
+    apart = (answers(seen[:, k]) for k in range(_PROBES))
+    return all(own is None or np.array_equal(own, together[:, [k]]) for k, own in enumerate(apart))
 
 
 def _forget(player: Player) -> None:
@@ -128,7 +151,7 @@ def _decider(
         try:
             return engine.orders(np.ravel(actions))
         except ValueError as error:
-            raise PolicyError(f"the policy's answer is no action: {error}") from None
+            raise PolicyError(f"the policy answered {reprlib.repr(actions)}: {error}") from None
 
     return decide
 

@@ -29,6 +29,11 @@ class Table(NamedTuple):
     text_columns: int = 1
     """How many columns, from the left, hold words and not numbers."""
 
+    def without_empty_columns(self) -> "Table":
+        kept = [k for k in range(len(self.header)) if any(row[k] for row in self.rows)]
+        header, *rows = ([row[k] for k in kept] for row in (self.header, *self.rows))
+        return self._replace(header=header, rows=rows)
+
 
 def cell(estimate: Estimate | None, decimals: int, scale: float = 1, sign: str = "") -> str:
     """An estimate and the half-width of its interval."""
@@ -68,7 +73,7 @@ def contest_tables(results: Results) -> list[Table]:
     first = ["Policy", "Tuned to", "Mbps" if by_rate else "Return", "Over T_D rule", "Gap closed %"]
     second = ["Policy", "Mean", "5th pct.", "Worst point", f"% under {task.rate_threshold_mbps:g}"]
     return [
-        Table(title, [*first, "Regret", "Queries U"], standing),
+        Table(title, [*first, "Regret", "Queries U"], standing).without_empty_columns(),
         Table(
             "Rate in Mbps, budget, and pilots per step",
             [*second, f"% U > {task.max_queries}", "Pilots"],

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmgym.envs.observation import Observations, quantity
+from mmgym.envs.observation import quantity
 from mmgym.envs.world import World
 from mmgym.policies.loading import TUNABLE_RULES
-from mmgym.policies.rules import Policy, RandomPolicy, pilot_drop_db
+from mmgym.policies.rules import Policy, pilot_drop_db
 from mmgym.study import seeds
 from mmgym.study.objectives import Objective, Trial, trial
-from mmgym.study.rollouts import play
+from mmgym.study.rollouts import sample_observations
 from mmgym.world.path_map import Floats
 
 _EPISODES = {Objective.RETURN: 4_000, Objective.BUDGET: 16_000}
@@ -98,7 +98,7 @@ def _scan(rule: str, world: World) -> Floats:
     if rule == "distance":
         steps = [*np.arange(1, 5, 0.2), *np.geomspace(5, max(world.most_steps, 5), 12)]
         return np.array([*np.multiply(steps, world.scenario.scene.grid_m), _NEVER])
-    seen = _typical_observations(world)
+    seen = sample_observations(world, 200, min(world.most_steps, 200))
     values = {
         "threshold": np.expm1(quantity(seen, "log1p_distance")),
         "snr-floor": quantity(seen, "best_pilot"),
@@ -106,15 +106,3 @@ def _scan(rule: str, world: World) -> Floats:
     }[rule]
     lowest = 0 if rule == "threshold" else -_NEVER
     return np.array([lowest, *np.quantile(values, _LEVELS), values.max(), _NEVER])
-
-
-def _typical_observations(world: World) -> Observations:
-    seen, chance = [], RandomPolicy(0.3)
-
-    def watch(observations: Observations) -> Floats:
-        seen.append(observations)
-        return chance(observations)
-
-    for _ in play(watch, world, seeds.TUNING, 200):
-        pass
-    return np.concatenate(seen)

@@ -91,6 +91,16 @@ def test_users_own_callables(policy, same_as):
     )
 
 
+def test_a_function_that_would_mix_the_episodes_of_a_batch():
+    def policy(observation):
+        return (observation / np.linalg.norm(observation))[..., 0] > 0.08
+
+    returns = mmgym.evaluate(policy, episodes=5, references=False).per_episode()["return"]
+    assert returns == pytest.approx(
+        [episode("paper-narrow", policy, seed)["reward"].sum() for seed in range(5)]
+    )
+
+
 def test_a_policy_named_like_a_reference_is_not_taken_for_it():
     results = mmgym.evaluate({"threshold": "never"}, episodes=1)
     assert results.return_mean_ci95 is None
@@ -104,8 +114,10 @@ def test_a_policy_named_like_a_reference_is_not_taken_for_it():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"policy": lambda observation: 2}, "no action.*not 2"),
-        ({"policy": lambda observation: 0.7}, "no action"),
+        ({"policy": lambda observation: 2}, "answered 2.*not 2"),
+        ({"policy": lambda observation: 0.7}, "answered 0.7"),
+        ({"policy": lambda observation, info: 0}, "takes the observation and nothing else"),
+        ({"policy": mmgym.ThresholdPolicy}, "pass an instance"),
         ({"policy": []}, "at least one policy"),
         ({"policy": "always", "episodes": 0}, "episodes should be"),
         ({"policy": "always", "seed": seeds.TUNING}, "seed should be"),

@@ -14,7 +14,9 @@ from mmgym.policies.network import NetworkPolicy
 from mmgym.scenario import Scenario, load_scenario
 from mmgym.scenario.loading import data_files
 from mmgym.study.contest import hold_contest
+from mmgym.study.entrants import Entrant, enter
 from mmgym.study.objectives import Objective
+from mmgym.study.results import ORACLE, RULE
 from mmgym_agents.checkpoints import Checkpoint
 from mmgym_agents.jobs import Job
 
@@ -67,8 +69,16 @@ def train(parcel: Parcel, job: Job, last: Checkpoint) -> Checkpoint:
     return train_round(job.model_copy(update={"scenario": parcel.unpack()}), last)
 
 
+@functools.lru_cache(maxsize=256)
+def _tuned_rule(scenario: Scenario, objective: Objective) -> Entrant:
+    """Every seed of a cell meets the same rule."""
+    return enter(RULE, build_world(scenario), objective)
+
+
 def examine(
     parcel: Parcel, policy: NetworkPolicy, objective: Objective, episodes: int
 ) -> dict[str, Any]:
-    results = hold_contest({AGENT: policy}, build_world(parcel.unpack()), objective, 0, episodes)
+    scenario = parcel.unpack()
+    field = {AGENT: policy, RULE: _tuned_rule(scenario, objective), ORACLE: ORACLE}
+    results = hold_contest(field, build_world(scenario), objective, 0, episodes)
     return results.to_dict() | {"scenario": parcel.scenario.to_dict()}

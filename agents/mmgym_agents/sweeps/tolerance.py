@@ -32,7 +32,7 @@ class Tolerance(NamedTuple):
         ordered = [rows[k] for k in np.argsort(radii_m)]
         agent = [[seed["policies"][AGENT]["rate_mbps_mean"] for seed in row] for row in ordered]
         rule, oracle = (
-            np.array([row[0]["references"][name]["rate_mbps_mean"] for row in ordered])
+            np.array([row[0]["policies"][name]["rate_mbps_mean"] for row in ordered])
             for name in (RULE, ORACLE)
         )
         return cls(np.sort(radii_m), np.array(agent), rule, oracle)
