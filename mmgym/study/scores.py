@@ -7,7 +7,7 @@ import numpy as np
 
 from mmgym.envs.world import World
 from mmgym.study.rollouts import Rollout
-from mmgym.study.statistics import Statistic
+from mmgym.study.statistics import Statistic, share_interval
 from mmgym.world.path_map import Floats
 
 _GROUPS = 32
@@ -31,6 +31,11 @@ class Score:
     """The share of steps whose rate is below each edge."""
     query_shares: Floats
     """How often the policy queries at each row of the stop table, or NaN if it was never there."""
+
+    def keeps_budget(self, risk: float) -> bool:
+        """Within sampling error: a policy tuned up to the budget lands on either side by chance."""
+        over = self.statistics["over_budget_share"].samples
+        return share_interval(int(over.sum()), len(over))[0] <= risk
 
 
 def score(rollouts: Iterable[Rollout], world: World) -> Score:

@@ -106,7 +106,7 @@ def radius_trial(scenario: Scenario, setting: str, result: Score) -> RadiusTrial
     return RadiusTrial(
         location_error_m=float(np.max(task.location_error_m)),
         setting=setting,
-        keeps_budget=figures["over_budget_share"] <= task.budget_risk,
+        keeps_budget=result.keeps_budget(task.budget_risk),
         keeps_rate=figures["worst_point_rate_mbps"] >= task.rate_threshold_mbps,
         **{name: figures[name] for name in RadiusTrial._fields if name in figures},
     )

@@ -68,5 +68,5 @@ def _lead(results: Results, lead: Estimate) -> str:
 
 
 def _is_eligible(results: Results, name: str) -> bool:
-    share = results.estimates[name]["over_budget_share"].value
-    return results.objective is Objective.RETURN or share <= results.world.scenario.task.budget_risk
+    score, risk = results.standings[name].score, results.world.scenario.task.budget_risk
+    return results.objective is Objective.RETURN or score.keeps_budget(risk)

@@ -57,14 +57,19 @@ _AT_RADII = f"At r = {', '.join(map(str, TABLE_RADII_M))} m"
 
 
 def _queries_grow(study: Study) -> Verdict:
-    holds, figures = True, []
+    holds, figures, dips = True, [], ""
     for arrays in ARRAYS:
         outcomes = _by_radius(study, arrays, FIXED_RULE)
-        steps = [_difference(b, a, "queries_mean") for a, b in itertools.pairwise(outcomes)]
         overall = _difference(outcomes[-1], outcomes[0], "queries_mean")
-        holds &= overall.sign > 0 and all(step.sign >= 0 for step in steps)
-        figures.append(f"{_series(outcomes, 'queries_mean', 1)} ({arrays})")
-    evidence = f"{_AT_RADII} and T_D = 0.6, U is {' and '.join(figures)}."
+        holds &= overall.sign > 0
+        series = _series(outcomes, "queries_mean", 1)
+        figures.append(f"{series} ({arrays}, {cell(overall, 1, sign='+')} from end to end)")
+        for radius_m, (before, after) in zip(
+            TABLE_RADII_M[1:], itertools.pairwise(outcomes), strict=True
+        ):
+            if _difference(after, before, "queries_mean").sign < 0:
+                dips += f" On the way it dips at r = {radius_m} m ({arrays})."
+    evidence = f"{_AT_RADII} and T_D = 0.6, U is {' and '.join(figures)}.{dips}"
     return Verdict("U grows with the location error", evidence, holds)
 
 

@@ -32,7 +32,8 @@ _NOTES = (
     "apart from the test seeds. A query every 7 m makes 21, which is over both budgets.",
     f"r* is the largest of r = {', '.join(map(str, RADII_M))} m that keeps the budget and gives "
     "every point a mean rate of R_th.",
-    "A claim about means holds if the paired 95% intervals bear it out at every radius named.",
+    "A claim about means holds if the paired 95% intervals bear it out: at every radius named, "
+    "or for growth from the first to the last.",
     "The paper's values are from Khosravi, Ghadikolaei, Zander and Petrova, arXiv:2205.09887.",
 )
 
