@@ -1,9 +1,11 @@
 """The batched engine behind every environment."""
 
+import contextlib
+import functools
 import os
+from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from mmgym.jit.decorators import specialise
 from mmgym.jit.records import aligned_zeros
 from mmgym.radio.blockage import CROWD
 from mmgym.scenario import ScenarioSource, load_scenario
+
+_LEAST_RANGE = 256
 
 
 class Step(NamedTuple):
@@ -40,8 +44,7 @@ class Step(NamedTuple):
 
     def infos(self) -> list[dict[str, Any]]:
         """An ``info`` of Python scalars for each walker."""
-        columns = (part.T.tolist() for part in (self.numbers, self.counts, self.flags))
-        return list(map(info_of, *columns))
+        return list(map(_info, *self.numbers.tolist(), *self.counts.tolist(), *self.flags.tolist()))
 
     def copy(self) -> "Step":
         return Step(
@@ -50,15 +53,20 @@ class Step(NamedTuple):
 
 
 def info_of(numbers: Any, counts: Any, flags: Any) -> dict[str, Any]:
+    return _info(*numbers, *counts, *flags)
+
+
+def _info(*rows: Any) -> dict[str, Any]:
+    _, rate_bps, snr_db, distance, x_m, y_m, queries, point, queried, _ = rows
     return {
-        "rate_bps": numbers[kernel.RATE_BPS],
-        "snr_db": numbers[kernel.SNR_DB],
-        "queried": flags[kernel.QUERIED],
-        "queries": counts[kernel.QUERIES],
-        "distance": numbers[kernel.DISTANCE],
-        "point": counts[kernel.POINT],
-        "x_m": numbers[kernel.X_M],
-        "y_m": numbers[kernel.Y_M],
+        "rate_bps": rate_bps,
+        "snr_db": snr_db,
+        "queried": queried,
+        "queries": queries,
+        "distance": distance,
+        "point": point,
+        "x_m": x_m,
+        "y_m": y_m,
     }
 
 
@@ -82,8 +90,7 @@ class Engine:
         self.walkers = aligned_zeros((size,), WALKER)
         self.crowds = aligned_zeros((size, int(world.tables.routes["crowds"].max())), CROWD)
         self.seeded = False
-        cuts = np.linspace(0, size, min(threads, size) + 1).astype(int).tolist()
-        self._shares = list(pairwise(cuts))
+        self._threads = int(threads)
         self._kernel: Callable[..., None] | None = None
         self._helpers: tuple[int, ThreadPoolExecutor] | None = None
 
@@ -114,15 +121,32 @@ class Engine:
         arguments = self.world.tables, self.walkers, self.crowds, orders, out
         if self._kernel is None:
             self._kernel = specialise(kernel.step, *arguments[:-1], tuple(out), 0, 0)
-        if len(self._shares) == 1:
+        if self._threads == 1:
             self._kernel(*arguments, 0, self.size)
-            return out
-        mine, *others = self._shares
-        jobs = [self._pool().submit(self._kernel, *arguments, *share) for share in others]
-        self._kernel(*arguments, *mine)
-        for job in jobs:
-            job.result()
+        else:
+            self._share(functools.partial(self._kernel, *arguments))
         return out
+
+    def _share(self, run_range: Callable[[int, int], None]) -> None:
+        """Threads take shrinking ranges from one queue, so a late starter holds nobody up."""
+        ranges, first = deque[tuple[int, int]](), 0
+        while first < self.size:
+            end = min(
+                first + max((self.size - first) // (2 * self._threads), _LEAST_RANGE), self.size
+            )
+            ranges.append((first, end))
+            first = end
+
+        def work() -> None:
+            with contextlib.suppress(IndexError):
+                while True:
+                    run_range(*ranges.popleft())
+
+        jobs = [self._pool().submit(work) for _ in range(self._threads - 1)]
+        work()
+        for job in jobs:
+            if not job.cancel():
+                job.result()
 
     def step(self, orders: NDArray[np.int64]) -> Step:
         return self.run(orders, self.blank_step())
@@ -157,7 +181,7 @@ class Engine:
     def _pool(self) -> ThreadPoolExecutor:
         """This process's helper threads. A forked child inherits none, and starts its own."""
         if self._helpers is None or self._helpers[0] != os.getpid():
-            self._helpers = os.getpid(), ThreadPoolExecutor(len(self._shares) - 1)
+            self._helpers = os.getpid(), ThreadPoolExecutor(self._threads - 1)
         return self._helpers[1]
 
 

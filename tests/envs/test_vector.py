@@ -55,7 +55,7 @@ def test_agrees_with_single_environments(mode):
 
 
 def test_threads_change_nothing():
-    assert_same(*(history(gymnasium.make_vec(ENV_ID, 101, threads=n, **POOL)) for n in (1, 3)))
+    assert_same(*(history(gymnasium.make_vec(ENV_ID, 1_001, threads=n, **POOL)) for n in (1, 3)))
 
 
 def test_a_list_of_seeds():

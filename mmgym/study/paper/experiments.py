@@ -16,7 +16,7 @@ from mmgym.study.searches import LocationErrorSearch, radius_trial
 from mmgym.study.statistics import Statistic
 
 ARRAYS = ("narrow", "wide")
-RADII_M = (0, 5, 10, 12, 14, 16, 18, 20, 25, 30, 35, 40)
+RADII_M = (0, 5, 10, 12, 14, 16, 18, 20, 25, 30, 40)
 TABLE_RADII_M = (0, 5, 10, 20)
 USUAL_RADIUS_M = 10
 
@@ -77,7 +77,7 @@ def run_study(
 
     def run(task: tuple[str, World]) -> Outcome:
         method, world = task
-        entrant = enter(method, world, Objective.BUDGET, episodes * (4 if method == RULE else 1))
+        entrant = enter(method, world, Objective.BUDGET, episodes * (3 if method == RULE else 1))
         result = score(play(entrant.player, world, seed, episodes), world)
         return Outcome(world.scenario, entrant.setting or method, result)
 
