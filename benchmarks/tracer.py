@@ -27,7 +27,8 @@ from mmgym.world.streets import trace_layout
 
 ANGLES = ("aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
 PHYSICAL = {"propagation.model": "physical"}
-RAYS = (1_000, 3_000, 10_000, 30_000, 100_000, 1_000_000)
+RAYS = (1_000, 3_000, 10_000, 30_000, 100_000)
+"""Sionna's default is 1,000,000."""
 BATCH = 200
 """Points at a time for Sionna. With many more, it loses paths to collisions in a hash table."""
 
@@ -112,7 +113,7 @@ def agreement(ours, batches):
 
 
 def against_sionna(python):
-    """Sionna's time grows with its rays, so it gets each count in turn until it finds our paths."""
+    """Sionna's time grows with its rays, and so does the share of the paths that it finds."""
     scenario = awkward_block()
     layout, rows = read_places(scenario)[0].layout, []
     points_m = outdoor_points(layout, 110, 3)
@@ -130,8 +131,6 @@ def against_sionna(python):
             )
             shares = (f"{share:.2%}" for share in (found, extra, close))
             rows.append([f"{rays:,}", *shares, f"{their_s:.2f} s", f"{their_s / our_s:.0f}×"])
-            if extra <= 0.005:
-                break
     title = (
         f"{len(ours.point):,} paths to {len(points_m):,} points at depth 2, in {our_s * 1e3:.1f} ms"
     )

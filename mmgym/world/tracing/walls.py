@@ -117,10 +117,11 @@ def crossings(
     """
     ray = end - start
     count, loss_db, outlines = 0, 0.0, 0
-    if abs(ray) <= _TOUCH_M:
+    length_m = math.sqrt(ray.real**2 + ray.imag**2)
+    if length_m <= _TOUCH_M:
         return Crossings(count, loss_db, outlines)
-    touch = _TOUCH_M / abs(ray)
-    origin, step = (start - grid.corner) / grid.cell_m, ray / grid.cell_m
+    touch, per_cell = _TOUCH_M / length_m, 1 / grid.cell_m
+    origin, step = (start - grid.corner) * per_cell, ray * per_cell
     west, east = (
         min(origin.real, origin.real + step.real),
         max(origin.real, origin.real + step.real),
