@@ -8,7 +8,7 @@ import tomli_w
 from helpers import ENV_ID, box, field
 
 import mmgym
-from mmgym import ScenarioError, load_scenario
+from mmgym import ScenarioError, limits, load_scenario
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_errors_name_the_file(tmp_path, text, message):
 
 def test_an_oversized_file_is_refused(tmp_path):
     with (tmp_path / "huge.toml").open("wb") as file:
-        file.truncate(2**40)
+        file.truncate(limits.SETTINGS_FILE_BYTES + 1)
     with pytest.raises(ScenarioError, match="over the limit"):
         load_scenario(tmp_path / "huge.toml")
 
