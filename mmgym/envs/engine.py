@@ -1,17 +1,13 @@
 """The batched engine behind every environment."""
 
-import contextlib
-import functools
-import os
-from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmgym.envs import kernel
+from mmgym.envs.crew import Crew
 from mmgym.envs.observation import Observations, observation_names
 from mmgym.envs.walker import WALKER
 from mmgym.envs.world import World, build_world
@@ -19,8 +15,6 @@ from mmgym.jit.decorators import specialise
 from mmgym.jit.records import aligned_zeros
 from mmgym.radio.blockage import CROWD
 from mmgym.scenario import ScenarioSource, load_scenario
-
-_LEAST_RANGE = 256
 
 
 class Step(NamedTuple):
@@ -90,12 +84,11 @@ class Engine:
         self.walkers = aligned_zeros((size,), WALKER)
         self.crowds = aligned_zeros((size, int(world.tables.routes["crowds"].max())), CROWD)
         self.seeded = False
-        self._threads = int(threads)
+        self._crew = Crew(int(threads)) if threads > 1 else None
         self._kernel: Callable[..., None] | None = None
-        self._helpers: tuple[int, ThreadPoolExecutor] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kernel": None, "_helpers": None}
+        return vars(self) | {"_kernel": None}
 
     def seed(self, first: int, which: Any = slice(None)) -> None:
         """Start the chosen walkers anew, walker k with the seed ``first + k``."""
@@ -118,35 +111,14 @@ class Engine:
 
     def run(self, orders: NDArray[np.int64], out: Step) -> Step:
         """Give each walker its order, from a contiguous array, and write the results to ``out``."""
-        arguments = self.world.tables, self.walkers, self.crowds, orders, out
+        batch = self.world.tables, self.walkers, self.crowds, orders, out[:]
+        if self._crew:
+            self._crew.step(batch)
+            return out
         if self._kernel is None:
-            self._kernel = specialise(kernel.step, *arguments[:-1], tuple(out), 0, 0)
-        if self._threads == 1:
-            self._kernel(*arguments, 0, self.size)
-        else:
-            self._share(functools.partial(self._kernel, *arguments))
+            self._kernel = specialise(kernel.step, batch, 0, 0)
+        self._kernel(batch, 0, self.size)
         return out
-
-    def _share(self, run_range: Callable[[int, int], None]) -> None:
-        """Threads take shrinking ranges from one queue, so a late starter holds nobody up."""
-        ranges, first = deque[tuple[int, int]](), 0
-        while first < self.size:
-            end = min(
-                first + max((self.size - first) // (2 * self._threads), _LEAST_RANGE), self.size
-            )
-            ranges.append((first, end))
-            first = end
-
-        def work() -> None:
-            with contextlib.suppress(IndexError):
-                while True:
-                    run_range(*ranges.popleft())
-
-        jobs = [self._pool().submit(work) for _ in range(self._threads - 1)]
-        work()
-        for job in jobs:
-            if not job.cancel():
-                job.result()
 
     def step(self, orders: NDArray[np.int64]) -> Step:
         return self.run(orders, self.blank_step())
@@ -174,15 +146,8 @@ class Engine:
         return orders
 
     def close(self) -> None:
-        if self._helpers is not None:
-            self._helpers[1].shutdown(wait=False)
-            self._helpers = None
-
-    def _pool(self) -> ThreadPoolExecutor:
-        """This process's helper threads. A forked child inherits none, and starts its own."""
-        if self._helpers is None or self._helpers[0] != os.getpid():
-            self._helpers = os.getpid(), ThreadPoolExecutor(self._threads - 1)
-        return self._helpers[1]
+        if self._crew:
+            self._crew.close()
 
 
 def _checked(seed: object) -> np.uint64:

@@ -14,6 +14,7 @@ from mmgym.jit.bit_sets import members
 from mmgym.jit.decorators import Record, inline, kernel
 from mmgym.jit.functions import log, log1p
 from mmgym.jit.lanes import WIDTH
+from mmgym.radio import blockage
 
 KEEP, QUERY, RESTART, SKIP = range(4)
 """What a walker is told. One that has ended takes KEEP and QUERY to mean RESTART."""
@@ -23,25 +24,21 @@ QUERIES, POINT = range(COUNTS := 2)
 QUERIED, TERMINATED = range(FLAGS := 2)
 Outputs = tuple[Observations, NDArray[np.float64], NDArray[np.int64], NDArray[np.bool_]]
 """Observations, then numbers, counts and flags with the rows above and a column per walker."""
+Batch = tuple[Tables, NDArray[Any], NDArray[Any], NDArray[np.int64], Outputs]
+"""The tables; each walker's state, crowds and order; and where the results go."""
 
 LEAST_SNR = 1e-20
 
 
 @kernel
-def step(
-    tables: Tables,
-    walkers: NDArray[Any],
-    crowds: NDArray[Any],
-    orders: NDArray[np.int64],
-    outputs: Outputs,
-    first: int,
-    end: int,
-) -> None:
+def step(batch: Batch, first: int, end: int) -> None:
     """Carry out the orders of the walkers from ``first`` up to ``end``.
 
     Each stage runs over a small tile of walkers before the next begins. A stage is one long chain
     of dependent operations, and this way the processor overlaps those of neighbouring walkers.
+    A large batch does not fit in the cache, so a stage also asks for what a later one will read.
     """
+    tables, walkers, crowds, orders, outputs = batch
     for start in range(first, end, WIDTH):
         active = moving = querying = 0
         for bit in range(min(WIDTH, end - start)):
@@ -65,12 +62,14 @@ def step(
         _report(tables, walkers, start, active, querying, outputs)
         for k in members(moving, start):
             dynamics.move_on(tables, walkers[k])
+            blockage.foresee(crowds[k])
         for k in members(moving, start):
             dynamics.draw_errors(tables, walkers[k])
         for k in members(moving, start):
             dynamics.block(tables, walkers[k], crowds[k])
         for k in members(active, start):
             dynamics.read_pilots(tables, walkers[k])
+            lanes.prefetch(walkers, k + WIDTH)
         distances = lanes.floats(0)
         for k in members(active, start):
             dynamics.compare_pilots(tables, walkers[k])

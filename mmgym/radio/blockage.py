@@ -99,6 +99,16 @@ def move(crowds: NDArray[Any], route: Record, step: int) -> None:
 
 
 @inline
+def foresee(crowds: NDArray[Any]) -> None:
+    """Start reading the first crowd, as far as ``loss_db`` needs it."""
+    if len(crowds):
+        for first in range(0, _KINDS * WIDTH, WIDTH):
+            lanes.prefetch(crowds[0].x_m, first)
+            lanes.prefetch(crowds[0].y_m, first)
+            lanes.prefetch(crowds[0].loss_db, first)
+
+
+@inline
 def loss_db(crowds: NDArray[Any], route: Record, legs: Record) -> Lanes:
     """Each path's loss on a row of legs: that of every obstacle, for each leg that crosses it."""
     loss = lanes.floats(0)

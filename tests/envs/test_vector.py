@@ -1,4 +1,5 @@
 import copy
+import multiprocessing
 import pickle
 from functools import partial
 
@@ -54,8 +55,31 @@ def test_agrees_with_single_environments(mode):
     assert_same(ours, history(looped))
 
 
-def test_threads_change_nothing():
-    assert_same(*(history(gymnasium.make_vec(ENV_ID, 1_001, threads=n, **POOL)) for n in (1, 3)))
+@pytest.mark.parametrize(("count", "threads"), [(1, 2), (1_001, 2), (1_001, 3), (3_000, 16)])
+def test_threads_change_nothing(count, threads):
+    batches = (gymnasium.make_vec(ENV_ID, count, threads=n, **POOL) for n in (1, threads))
+    assert_same(*map(history, batches))
+
+
+def test_a_step_waits_for_a_helper_that_falls_behind():
+    """Each range takes far longer than a thread spins, so the last to finish is waited for."""
+    crowded = {"obstacles.density_per_m2": 1, "walk.waypoints_m": [[8, -200], [8, 200]]}
+    one, three = (gymnasium.make_vec(ENV_ID, 192, threads=n, overrides=crowded) for n in (1, 3))
+    assert_same(copy.deepcopy(three.reset(seed=0)), one.reset(seed=0))
+    for actions in np.random.default_rng(0).integers(2, size=(20, 192)):
+        assert_same(copy.deepcopy(three.step(actions)), one.step(actions))
+
+
+def test_a_forked_child_continues_a_batch_whose_threads_have_started():
+    envs = gymnasium.make_vec(ENV_ID, 500, threads=2, **POOL)
+    history(envs, 5)
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=lambda: theirs.send(history(envs, 20, None)), daemon=True)
+    child.start()
+    assert ours.poll(60)
+    assert_same(ours.recv(), history(envs, 20, None))
+    child.join()
 
 
 def test_a_list_of_seeds():
