@@ -20,7 +20,7 @@ def unit_vectors(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
 
 def azimuth_zenith_deg(vectors: Floats) -> tuple[Floats, Floats]:
     x, y, z = vectors.T
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(np.hypot(x, y), z))
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(np.sqrt(x * x + y * y), z))
 
 
 def rotation(angle_deg: float) -> Floats:

@@ -52,7 +52,8 @@ class PathMap:
         owner = _counts("point", point, (-1,), len(self.points_m) - 1)
         each = owner.shape
         gain = _numbers("gain_db", gain_db, each, high=100)
-        order = np.lexsort((-gain, owner))
+        # By point and then gain. Unlike lexsort, this is linear in paths that come sorted.
+        order = np.argsort(owner - 1j * gain, kind="stable")
         self.point, self.gain_db = owner[order], gain[order]
         self.length_m = _numbers("length_m", length_m, each, low=0)[order]
         self.bounces = _counts("bounces", bounces, each, 100)[order]
@@ -112,6 +113,6 @@ def _numbers(
 
 def _counts(name: str, values: ArrayLike, shape: tuple[int, ...], high: int) -> Indices:
     array = _numbers(name, values, shape, 0, high)
-    if (array % 1).any():
+    if (array != array.round()).any():
         raise ScenarioError(f"{name} should hold whole numbers")
     return array.astype(np.int64)

@@ -15,7 +15,7 @@ from mmgym import limits
 from mmgym.jit.decorators import Record, inline, kernel
 from mmgym.jit.records import record
 from mmgym.world.path_map import Floats
-from mmgym.world.tracing.walls import cross
+from mmgym.world.tracing.plane import cross
 
 IMAGE = record(source="c16", a="c16", b="c16", wall="i4", parent="i4", depth="i4")
 """A source and its window from a to b. The transmitter is row 0, with depth 0 and no window."""

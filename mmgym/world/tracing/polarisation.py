@@ -1,9 +1,9 @@
 """How a vertically polarised wave comes through its reflections."""
 
-import cmath
 import math
 
-from mmgym.jit.decorators import inline, routine
+from mmgym.jit.decorators import inline
+from mmgym.world.tracing.plane import size
 
 Vector = tuple[float, float, float]
 Field = tuple[complex, complex]
@@ -22,25 +22,36 @@ def _tilt(direction: Vector, normal: Vector) -> tuple[float, float]:
     At normal incidence any such vector will do, and φ̂ is taken.
     """
     x, y, z = direction
-    flat = math.hypot(x, y)
-    if flat == 0:
-        return 0.0, 1.0
-    theta = _dot(normal, (x * z / flat, y * z / flat, -flat))
-    phi = _dot(normal, (-y / flat, x / flat, 0.0))
-    size = math.hypot(theta, phi)
-    return (0.0, 1.0) if size < 1e-9 else (-phi / size, theta / size)
+    flat = size(complex(x, y))
+    theta = _dot(normal, (x * z, y * z, -flat * flat))
+    phi = _dot(normal, (-y, x, 0.0))
+    both = size(complex(theta, phi))
+    return (0.0, 1.0) if both <= 1e-9 * flat else (-phi / both, theta / both)
 
 
-@routine
+@inline
+def _root(value: complex) -> complex:
+    """The principal square root, unless the real part is negative. ``cmath.sqrt`` is slow."""
+    real = math.sqrt((size(value) + value.real) / 2)
+    return complex(real, value.imag / (2 * real))
+
+
+@inline
+def _contrast(a: complex, b: complex) -> complex:
+    """(a − b) / (a + b)."""
+    total = a + b
+    return (a - b) * total.conjugate() * (1 / (total.real**2 + total.imag**2))
+
+
+@inline
 def reflect(
     field: Field, direction: Vector, normal: Vector, permittivity: complex
 ) -> tuple[Field, Vector]:
     """The field and direction after a half-space, by Fresnel's equations (ITU-R P.2040, 2.2.1)."""
     along = _dot(direction, normal)
     cos = abs(along)
-    root = cmath.sqrt(permittivity - (1 - cos * cos))
-    electric = (cos - root) / (cos + root)
-    magnetic = (permittivity * cos - root) / (permittivity * cos + root)
+    root = _root(permittivity - (1 - cos * cos))
+    electric, magnetic = _contrast(complex(cos), root), _contrast(permittivity * cos, root)
 
     theta, phi = _tilt(direction, normal)
     across = electric * (theta * field[0] + phi * field[1])

@@ -8,16 +8,18 @@ ground, and its true height is the absolute value.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.jit.decorators import Record, inline, kernel, routine
+from mmgym.jit.decorators import Record, inline, kernel
 from mmgym.jit.records import record
 from mmgym.world.path_map import Floats
+from mmgym.world.tracing.plane import cross, size
 from mmgym.world.tracing.polarisation import reflect
-from mmgym.world.tracing.walls import WallGrid, cross, crossings
+from mmgym.world.tracing.walls import WallGrid, crossings
 
-FOUND = record(gain_db="f8", length_m="f8", point="i4", image="i4", grounded="i4")
+FOUND = record(gain_db="f8", length_m="f8", point="i4", image="i4", grounded="i4", bounces="i4")
+DEPARTURE, ARRIVAL, BOUNCES = range(3)
+"""A path's shape has a row for its first leg, one back along its last, and one for each bounce."""
 CORNER = record(place="c16", share="f8", wall="i8")
 """A path's end or reflection in plan, and the share of the path's length that lies before it."""
 
@@ -49,9 +51,9 @@ class Stage(NamedTuple):
 
 @kernel
 def trace_points(
-    stage: Stage, points_m: Floats, first: int, found: NDArray[Any], vertices_m: Floats
+    stage: Stage, points_m: Floats, first: int, found: NDArray[Any], vectors_m: Floats
 ) -> tuple[int, int]:
-    """Fill ``found`` with paths and ``vertices_m`` with their bounces, from the point ``first`` on.
+    """Fill ``found`` with paths and ``vectors_m`` with their shapes, from the point ``first`` on.
 
     Returns the next point to trace and the number of paths, once points or space run out.
     """
@@ -69,7 +71,7 @@ def trace_points(
             path.point = n
             _unfold(stage, path.image, receiver)
             end_z = -receiver_z if path.grounded else receiver_z
-            _write_bounces(stage, stage.images[path.image].depth, end_z, vertices_m[k])
+            path.bounces = _write_shape(stage, stage.images[path.image].depth, end_z, vectors_m[k])
         used += count
     return len(points_m), used
 
@@ -83,7 +85,7 @@ def _lights(image: Record, receiver: complex) -> bool:
     )
 
 
-@routine
+@inline
 def _unfold(stage: Stage, index: int, receiver: complex) -> bool:
     """Walk back from the receiver to the transmitter, filling ``stage.corners``."""
     image = stage.images[index]
@@ -104,16 +106,16 @@ def _unfold(stage: Stage, index: int, receiver: complex) -> bool:
     return True
 
 
-@routine
+@inline
 def _add_twins(
     stage: Stage, index: int, receiver: complex, receiver_z: float, found: NDArray[Any], count: int
 ) -> int:
     """Add the unfolded path, and its twin by way of the ground, where they get through."""
     setup, image = stage.setup, stage.images[index]
-    flat_m = abs(receiver - image.source)
+    flat_m = size(receiver - image.source)
     for grounded in range(1 + (setup.has_ground and image.depth < setup.max_reflections)):
         end_z = -receiver_z if grounded else receiver_z
-        length_m = math.hypot(flat_m, end_z - setup.transmitter_z)
+        length_m = size(complex(flat_m, end_z - setup.transmitter_z))
         weakest_db = found[-1].gain_db if count == len(found) else _WEAKEST_DB
         if length_m == 0 or _spreading_db(setup, length_m, image.depth == 0) <= weakest_db:
             continue
@@ -167,9 +169,9 @@ def _walls_in_the_way(stage: Stage, depth: int, end_z: float) -> tuple[int, floa
 def _reflections_db(stage: Stage, depth: int, flat_m: float, end_z: float) -> float:
     """What the bounces leave of the power between two vertically polarised antennas."""
     rise = end_z - stage.setup.transmitter_z
-    length_m = math.hypot(flat_m, rise)
+    length_m = size(complex(flat_m, rise))
     first = stage.corners[1].place - stage.corners[0].place
-    heading = first / abs(first) * flat_m / length_m if flat_m else 0j
+    heading = first * (flat_m / (length_m * size(first))) if flat_m else 0j
     field, direction = (1 + 0j, 0j), (heading.real, heading.imag, rise / length_m)
     for k in range(1, depth + 2):
         if direction[2] < 0 and _height(stage, stage.corners[k], end_z) < 0:
@@ -177,10 +179,10 @@ def _reflections_db(stage: Stage, depth: int, flat_m: float, end_z: float) -> fl
             field, direction = reflect(field, direction, up, stage.setup.ground_permittivity)
         if k <= depth:
             wall = stage.grid.walls[stage.corners[k].wall]
-            out = -1j * (wall.b - wall.a) / abs(wall.b - wall.a)
+            out = (wall.b - wall.a) * (-1j * (1 / size(wall.b - wall.a)))
             normal = out.real, out.imag, 0.0
             field, direction = reflect(field, direction, normal, wall.permittivity)
-    return 20 * math.log10(max(abs(field[0]), 1e-30))
+    return 20 * math.log10(max(size(field[0]), 1e-30))
 
 
 @inline
@@ -189,7 +191,7 @@ def _is_known(stage: Stage, found: NDArray[Any], image: Record, grounded: int) -
     for path in found:
         other = stage.images[path.image]
         alike = path.grounded == grounded and other.depth == image.depth
-        if alike and abs(other.source - image.source) < _SAME_SOURCE_M:
+        if alike and size(other.source - image.source) < _SAME_SOURCE_M:
             return True
     return False
 
@@ -205,20 +207,33 @@ def _make_room(found: NDArray[Any], gain_db: float) -> Record:
 
 
 @inline
-def _write_bounces(stage: Stage, depth: int, end_z: float, vertices_m: Floats) -> None:
-    written = 0
+def _write_shape(stage: Stage, depth: int, end_z: float, vectors_m: Floats) -> int:
+    """Returns the number of bounces."""
+    row = BOUNCES
     for k in range(1, depth + 2):
         start, end = stage.corners[k - 1], stage.corners[k]
         start_z, z = _height(stage, start, end_z), _height(stage, end, end_z)
         if start_z >= 0 > z:
             place = start.place + (end.place - start.place) * start_z / (start_z - z)
-            _write_vertex(vertices_m[written], place, 0.0)
-            written += 1
+            _write(vectors_m[row], place, 0.0)
+            row += 1
         if k <= depth:
-            _write_vertex(vertices_m[written], end.place, abs(z))
-            written += 1
+            _write(vectors_m[row], end.place, abs(z))
+            row += 1
+    source = stage.corners[0].place, stage.setup.transmitter_z
+    receiver = stage.corners[depth + 1].place, abs(end_z)
+    first = _read(vectors_m[BOUNCES]) if row > BOUNCES else receiver
+    last = _read(vectors_m[row - 1]) if row > BOUNCES else source
+    _write(vectors_m[DEPARTURE], first[0] - source[0], first[1] - source[1])
+    _write(vectors_m[ARRIVAL], last[0] - receiver[0], last[1] - receiver[1])
+    return row - BOUNCES
 
 
 @inline
-def _write_vertex(vertex_m: NDArray[np.float64], place: complex, z: float) -> None:
-    vertex_m[0], vertex_m[1], vertex_m[2] = place.real, place.imag, z
+def _write(vector_m: Floats, place: complex, z: float) -> None:
+    vector_m[0], vector_m[1], vector_m[2] = place.real, place.imag, z
+
+
+@inline
+def _read(vector_m: Floats) -> tuple[complex, float]:
+    return complex(vector_m[0], vector_m[1]), vector_m[2]

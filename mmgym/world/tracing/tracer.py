@@ -14,7 +14,16 @@ from mmgym.world.materials import MATERIALS, SPEED_OF_LIGHT_M_S
 from mmgym.world.path_map import Floats, PathMap
 from mmgym.world.tracing import cache
 from mmgym.world.tracing.images import find_images
-from mmgym.world.tracing.rays import CORNER, FOUND, Setup, Stage, trace_points
+from mmgym.world.tracing.rays import (
+    ARRIVAL,
+    BOUNCES,
+    CORNER,
+    DEPARTURE,
+    FOUND,
+    Setup,
+    Stage,
+    trace_points,
+)
 from mmgym.world.tracing.walls import find_walls, index_walls
 
 MOST_REFLECTED_CROSSINGS = 4
@@ -79,27 +88,15 @@ def _trace(
 
     batches, done = list[tuple[NDArray[Any], Floats]](), 0
     while done < len(points_m) or not batches:
-        found = np.zeros(_PATHS_PER_BATCH + most_paths, FOUND)
-        vertices_m = np.full((len(found), depth + 1, 3), np.nan)
-        done, used = trace_points(stage, points_m, done, found, vertices_m)
-        batches.append((found[:used], vertices_m[:used]))
-    paths, vertices_m = (np.concatenate(parts) for parts in zip(*batches, strict=True))
-
-    point = paths["point"]
-    bounces = images["depth"][paths["image"]] + paths["grounded"]
-    direct = (bounces == 0)[:, None]
-    first = np.where(direct, points_m[point], vertices_m[:, 0])
-    last = np.where(direct, transmitter_m, vertices_m[np.arange(len(paths)), bounces - 1])
-    aod_azimuth_deg, aod_zenith_deg = azimuth_zenith_deg(first - transmitter_m)
-    aoa_azimuth_deg, aoa_zenith_deg = azimuth_zenith_deg(last - points_m[point])
-    return {
-        "point": point,
-        "gain_db": paths["gain_db"],
-        "length_m": paths["length_m"],
-        "bounces": bounces,
-        "aod_azimuth_deg": aod_azimuth_deg,
-        "aod_zenith_deg": aod_zenith_deg,
-        "aoa_azimuth_deg": aoa_azimuth_deg,
-        "aoa_zenith_deg": aoa_zenith_deg,
-        "interactions_m": vertices_m[:, :depth],
+        found = np.empty(_PATHS_PER_BATCH + most_paths, FOUND)
+        vectors_m = np.full((len(found), BOUNCES + depth, 3), np.nan)
+        done, used = trace_points(stage, points_m, done, found, vectors_m)
+        batches.append((found[:used], vectors_m[:used]))
+    paths = {
+        name: np.concatenate([found[name] for found, _ in batches])
+        for name in ("point", "gain_db", "length_m", "bounces")
     }
+    vectors_m = np.concatenate([vectors_m for _, vectors_m in batches])
+    paths["aod_azimuth_deg"], paths["aod_zenith_deg"] = azimuth_zenith_deg(vectors_m[:, DEPARTURE])
+    paths["aoa_azimuth_deg"], paths["aoa_zenith_deg"] = azimuth_zenith_deg(vectors_m[:, ARRIVAL])
+    return paths | {"interactions_m": vectors_m[:, BOUNCES:]}

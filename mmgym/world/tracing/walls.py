@@ -7,15 +7,16 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from mmgym.jit.decorators import Record, inline, routine
+from mmgym.jit.decorators import Record, inline
 from mmgym.jit.records import record
 from mmgym.world.buildings import Block
 from mmgym.world.geometry import segments
 from mmgym.world.materials import MATERIALS
-from mmgym.world.path_map import Floats, Indices
+from mmgym.world.path_map import Indices
+from mmgym.world.tracing.plane import as_complex, as_xy, cross, size
 
 WALL = record(a="c16", b="c16", bottom_m="f8", top_m="f8", permittivity="c16", loss_db="f8")
-"""From a to b, with the open air on the right. Places in the plane are complex numbers, x + jy.
+"""From a to b, with the open air on the right.
 
 The wall stops rays up to ``top_m``. Below ``bottom_m`` a neighbour covers it, and it reflects none.
 """
@@ -50,7 +51,8 @@ def find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
     outlines = shapely.union_all(shapely.boundary(block.footprints), grid_size=_SNAP_M)
     a, b = map(as_complex, segments(shapely.get_parts(outlines)))
     to_right = -1j * (b - a) / abs(b - a) * _PROBE_M
-    right, left = (block.tallest_at(as_xy((a + b) / 2 + sign * to_right)) for sign in (1, -1))
+    probes = (a + b) / 2 + np.stack([to_right, -to_right])
+    right, left = block.tallest_at(as_xy(probes.ravel())).reshape(probes.shape)
     reverse = block.heights_m[right] > block.heights_m[left]
     owner, neighbour = np.where(reverse, right, left), np.where(reverse, left, right)
 
@@ -64,14 +66,6 @@ def find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
     return walls
 
 
-def as_complex(xy: Floats) -> NDArray[np.complex128]:
-    return xy[..., 0] + 1j * xy[..., 1]
-
-
-def as_xy(places: NDArray[np.complex128]) -> Floats:
-    return np.stack([places.real, places.imag], axis=-1)
-
-
 def index_walls(walls: NDArray[Any]) -> WallGrid:
     ends = np.stack([as_xy(walls["a"]), as_xy(walls["b"])], axis=1)
     low, high = (ends.min((0, 1)) - 1, ends.max((0, 1)) + 1) if len(walls) else np.eye(2).cumsum(0)
@@ -83,12 +77,6 @@ def index_walls(walls: NDArray[Any]) -> WallGrid:
     cell, members = shapely.STRtree(shapely.linestrings(ends)).query(cells, "intersects")
     first = np.searchsorted(cell, np.arange(len(cells) + 1))
     return WallGrid(walls, complex(*low), cell_m, columns, rows, first, members.copy())
-
-
-@inline
-def cross(a: complex, b: complex) -> float:
-    """Positive if b points to the left of a."""
-    return a.real * b.imag - a.imag * b.real
 
 
 @inline
@@ -107,7 +95,7 @@ def _cells(low: float, high: float, count: int) -> tuple[int, int]:
     return max(math.floor(low), 0), min(math.floor(high) + 1, count)
 
 
-@routine
+@inline
 def crossings(
     grid: WallGrid, start: complex, end: complex, start_z: float, end_z: float, most: int
 ) -> Crossings:
@@ -117,7 +105,7 @@ def crossings(
     """
     ray = end - start
     count, loss_db, outlines = 0, 0.0, 0
-    length_m = math.sqrt(ray.real**2 + ray.imag**2)
+    length_m = size(ray)
     if length_m <= _TOUCH_M:
         return Crossings(count, loss_db, outlines)
     touch, per_cell = _TOUCH_M / length_m, 1 / grid.cell_m
@@ -130,13 +118,14 @@ def crossings(
         enter, leave = _strip(origin.real, step.real, column)
         y0, y1 = origin.imag + enter * step.imag, origin.imag + leave * step.imag
         for row in range(*_cells(min(y0, y1), max(y0, y1), grid.rows)):
-            row_enter, row_leave = _strip(origin.imag, step.imag, row)
-            lowest, highest = max(enter, row_enter, touch), min(leave, row_leave, 1 - touch)
             cell = column * grid.rows + row
             for member in range(grid.first[cell], grid.first[cell + 1]):
                 wall = grid.walls[grid.members[member]]
                 share = _meeting(wall, start, ray)
-                if not lowest <= share < highest:  # Missed, or met in another cell.
+                if not max(enter, touch) <= share < min(leave, 1 - touch):
+                    continue
+                row_enter, row_leave = _strip(origin.imag, step.imag, row)
+                if not row_enter <= share < row_leave:  # It counts in the cell where it is met.
                     continue
                 z = start_z + share * (end_z - start_z)
                 outlines += z < 0 and wall.bottom_m == 0
