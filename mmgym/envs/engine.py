@@ -34,11 +34,12 @@ class Step(NamedTuple):
         return self.flags[kernel.TERMINATED]
 
     def info(self) -> dict[str, Any]:
-        return info_of(self.numbers, self.counts, self.flags)
+        return info_of(*self.numbers, *self.counts, *self.flags)
 
     def infos(self) -> list[dict[str, Any]]:
         """An ``info`` of Python scalars for each walker."""
-        return list(map(_info, *self.numbers.tolist(), *self.counts.tolist(), *self.flags.tolist()))
+        rows = self.numbers.tolist() + self.counts.tolist() + self.flags.tolist()
+        return list(map(info_of, *rows))
 
     def copy(self) -> "Step":
         return Step(
@@ -46,11 +47,8 @@ class Step(NamedTuple):
         )
 
 
-def info_of(numbers: Any, counts: Any, flags: Any) -> dict[str, Any]:
-    return _info(*numbers, *counts, *flags)
-
-
-def _info(*rows: Any) -> dict[str, Any]:
+def info_of(*rows: Any) -> dict[str, Any]:
+    """From the rows of a step's numbers, counts and flags, in the kernel's order."""
     _, rate_bps, snr_db, distance, x_m, y_m, queries, point, queried, _ = rows
     return {
         "rate_bps": rate_bps,

@@ -123,7 +123,7 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
         self._running = not terminated
         if self._recorder:
             self._recorder.note(self._engine, step)
-        info = info_of(numbers, step.counts.ravel().tolist(), flags)
+        info = info_of(*numbers, *step.counts.ravel().tolist(), *flags)
         return step.observations[0].copy(), numbers[kernel.REWARD], terminated, False, info
 
 

@@ -321,7 +321,10 @@ def store_where(_context: Any, array: Any, start: Any, values: Any, mask: Any) -
 
 @intrinsic
 def prefetch(_context: Any, array: Any, index: Any) -> Any:
-    """Ask the processor to start fetching ``array[index]``, all its cache lines, for reading."""
+    """Ask the processor to start fetching ``array[index]``, all its cache lines, for reading.
+
+    An index past the end does no harm.
+    """
     element = array.dtype
     size = element.size if isinstance(element, types.Record) else element.bitwidth // 8
 

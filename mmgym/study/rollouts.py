@@ -133,7 +133,7 @@ def _play_batch(player: Player, engine: Engine, seed: int, batched: bool) -> Rol
         engine.run(orders, Step(observations, numbers[t], counts[t], flags[t]))
         if searched_bps is not None:
             _replace_rates(numbers[t], searched_bps, engine.world)
-    info = info_of(*(part.swapaxes(0, 1) for part in (numbers, counts, flags)))
+    info = info_of(*numbers.swapaxes(0, 1), *counts.swapaxes(0, 1), *flags.swapaxes(0, 1))
     return Rollout(seed, engine.walkers["route"].astype(int), numbers[:, kernel.REWARD], info)
 
 
