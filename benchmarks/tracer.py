@@ -27,7 +27,7 @@ from mmgym.world.streets import trace_layout
 
 ANGLES = ("aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
 PHYSICAL = {"propagation.model": "physical"}
-RAYS = (1_000, 3_000, 10_000, 30_000, 100_000)
+RAYS = (1_000, 2_000, 3_000, 10_000, 30_000, 100_000)
 """Sionna's default is 1,000,000."""
 BATCH = 200
 """Points at a time for Sionna. With many more, it loses paths to collisions in a hash table."""
@@ -113,7 +113,7 @@ def agreement(ours, batches):
 
 
 def against_sionna(python):
-    """Sionna's time grows with its rays, and so does the share of the paths that it finds."""
+    """Sionna's time grows with its rays. The first row with the same paths is the comparison."""
     scenario = awkward_block()
     layout, rows = read_places(scenario)[0].layout, []
     points_m = outdoor_points(layout, 110, 3)
@@ -130,12 +130,13 @@ def against_sionna(python):
                 ours, [read_path_csv(p) for p in folder.glob("sionna-*.csv")]
             )
             shares = (f"{share:.2%}" for share in (found, extra, close))
-            rows.append([f"{rays:,}", *shares, f"{their_s:.2f} s", f"{their_s / our_s:.0f}×"])
+            same = "yes" if found >= 0.995 and extra <= 0.005 else "no"
+            rows.append([f"{rays:,}", *shares, same, f"{their_s:.2f} s", f"{their_s / our_s:.0f}×"])
     title = (
         f"{len(ours.point):,} paths to {len(points_m):,} points at depth 2, in {our_s * 1e3:.1f} ms"
     )
-    header = ["Sionna's rays", "Found", "Extra", "Gains within 0.5 dB", "Sionna's time", "Ratio"]
-    return Table(title, header, rows)
+    header = ["Sionna's rays", "Found", "Extra", "Gains within 0.5 dB", "Same paths"]
+    return Table(title, [*header, "Sionna's time", "Ratio"], rows)
 
 
 def on_a_map(path, x_m, y_m):
