@@ -26,7 +26,7 @@ import gymnasium
 import numpy as np
 
 import mmgym
-from mmgym.study.tables import Table, to_text
+from mmgym.report.tables import Table, to_text
 
 ENV_ID = "mmgym/PathSkeleton-v0"
 QUERY_SHARE = 0.3
@@ -93,13 +93,13 @@ def throughput_rows():
     threads = [batched(ENV_ID, 8_192, threads=count) for count in (2, 1)]
     mobile = single("mobile_env:mobile-small-central-v0", 100)
     pool = batched(ENV_ID, scenario="random-streets")
-    for name, target, ours, theirs in [
-        ("One environment against CartPole", 0.8, one, single("CartPole-v1")),
-        ("One against mobile-small-central", 100, one, mobile),
-        ("1,024 against one CartPole", 5, narrow, single("CartPole-v1")),
-        ("1,024 against 1,024 vector CartPoles", 0.4, narrow, batched("CartPole-v1")),
-        ("random-streets against paper-narrow", 0.5, pool, narrow),
-        ("Two threads against one, 8,192", 1.6, *threads),
+    for name, ours, theirs in [
+        ("One environment against CartPole", one, single("CartPole-v1")),
+        ("One against mobile-small-central", one, mobile),
+        ("1,024 against one CartPole", narrow, single("CartPole-v1")),
+        ("1,024 against 1,024 vector CartPoles", narrow, batched("CartPole-v1")),
+        ("random-streets against paper-narrow", pool, narrow),
+        ("Two threads against one, 8,192", *threads),
     ]:
         our_s, their_s, ratio = race(ours, theirs)
         yield [
@@ -107,7 +107,6 @@ def throughput_rows():
             f"{1 / our_s:,.0f}/s",
             f"{1 / their_s:,.0f}/s",
             f"{ratio:.2f}×",
-            f"≥ {target}×",
         ]
 
 
@@ -115,12 +114,12 @@ def start_up_rows():
     first_step = "import gymnasium; e = gymnasium.make({!r}); e.reset(seed=0); e.step(0)"
     cart_pole = first_step.format("CartPole-v1")
     floor = f"{cart_pole}; import numba, shapely, pydantic; pydantic.create_model('Empty')"
-    for name, program, target in [
-        ("Time to the first step", first_step.format(f"mmgym:{ENV_ID}"), "≤ 3×"),
-        ("Its floor: importing Numba, pydantic and Shapely", floor, ""),
+    for name, program in [
+        ("Time to the first step", first_step.format(f"mmgym:{ENV_ID}")),
+        ("Its floor: importing Numba, pydantic and Shapely", floor),
     ]:
         our_s, their_s, ratio = race(process(program), process(cart_pole), 15)
-        yield [name, f"{our_s:.2f} s", f"{their_s:.2f} s", f"{1 / ratio:.1f}×", target]
+        yield [name, f"{our_s:.2f} s", f"{their_s:.2f} s", f"{1 / ratio:.1f}×"]
 
 
 def memory_row():
@@ -133,7 +132,7 @@ for step in range(60):
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
     megabytes = int(subprocess.check_output([sys.executable, "-c", program])) / 1024
-    return ["Peak memory with 65,536", f"{megabytes:.0f} MB", "", "", "< 1 GB"]
+    return ["Peak memory with 65,536", f"{megabytes:.0f} MB", "", ""]
 
 
 def ppo_rows():
@@ -159,7 +158,7 @@ def ppo_rows():
         env.step, start = timed_step, time.perf_counter()
         model.learn(384_000)
         share = sum(inside_s) / (time.perf_counter() - start)
-        yield [f"Share of PPO's time, {name}", f"{share:.1%}", "", "", "≤ 10%"]
+        yield [f"Share of PPO's time, {name}", f"{share:.1%}", "", ""]
 
 
 def cost(count, overrides, attempt):
@@ -209,5 +208,5 @@ if __name__ == "__main__":
         list(scaling_rows()),
     )
     title = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    speed = Table(title, ["Measure", "mmgym", "Peer", "Ratio", "Target"], [*rows, *ppo_rows()])
+    speed = Table(title, ["Measure", "mmgym", "Peer", "Ratio"], [*rows, *ppo_rows()])
     print(to_text([speed, scaling]))

@@ -19,9 +19,9 @@ import shapely
 from shapely import affinity
 
 import mmgym
+from mmgym.formats.layouts import read_layouts
 from mmgym.formats.path_csv import read_path_csv
-from mmgym.formats.places import read_places
-from mmgym.study.tables import Table, to_text
+from mmgym.report.tables import Table, to_text
 from mmgym.world.geometry import lattice_within, segments
 from mmgym.world.streets import trace_layout
 
@@ -97,8 +97,8 @@ def agreement(ours, batches):
     """The shares of their paths that we find, of extra ones, and of gains within 0.5 dB."""
     gaps_db = []
     for theirs in batches:
-        for path, place_m in enumerate(theirs.points_m[theirs.point]):
-            same = ours.point == np.linalg.norm(ours.points_m - place_m, axis=1).argmin()
+        for path, position_m in enumerate(theirs.points_m[theirs.point]):
+            same = ours.point == np.linalg.norm(ours.points_m - position_m, axis=1).argmin()
             same &= np.abs(ours.length_m - theirs.length_m[path]) < 0.02
             for name in ANGLES:
                 gap_deg = getattr(ours, name) - getattr(theirs, name)[path]
@@ -115,7 +115,7 @@ def agreement(ours, batches):
 def against_sionna(python):
     """Sionna's time grows with its rays. The first row with the same paths is the comparison."""
     scenario = awkward_block()
-    layout, rows = read_places(scenario)[0].layout, []
+    layout, rows = read_layouts(scenario)[0], []
     points_m = outdoor_points(layout, 110, 3)
     ours, our_s = timed_trace(scenario, layout, points_m)
     with tempfile.TemporaryDirectory() as name:
@@ -142,7 +142,7 @@ def against_sionna(python):
 def on_a_map(path, x_m, y_m):
     overrides = {"scene.map": path, "base_station.position_m": [float(x_m), float(y_m), 6]}
     scenario = mmgym.load_scenario(mmgym.Scenario(), overrides | PHYSICAL)
-    layout, rows = read_places(scenario)[0].layout, []
+    layout, rows = read_layouts(scenario)[0], []
     for spacing_m in (3, 3 / 10**0.5):
         points_m = outdoor_points(layout, 300, spacing_m)
         paths, seconds = timed_trace(scenario, layout, points_m)

@@ -12,7 +12,8 @@ import gymnasium
 from mmgym.errors import DataWarning, PolicyError, ScenarioError
 
 if TYPE_CHECKING:
-    from mmgym.envs.observation import observation_names
+    from mmgym.api import evaluate
+    from mmgym.engine.observation import observation_names
     from mmgym.policies.loading import load_policy
     from mmgym.policies.rules import (
         AlwaysPolicy,
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
         ThresholdPolicy,
     )
     from mmgym.scenario import Scenario, load_scenario
-    from mmgym.study.contest import evaluate
     from mmgym.study.searches import search_location_error, search_threshold
     from mmgym.world.path_map import PathMap
 
@@ -52,10 +52,10 @@ __all__ = [
 _HOMES = {
     "PathMap": "world.path_map",
     "Scenario": "scenario",
-    "evaluate": "study.contest",
+    "evaluate": "api",
     "load_policy": "policies.loading",
     "load_scenario": "scenario",
-    "observation_names": "envs.observation",
+    "observation_names": "engine.observation",
     "search_location_error": "study.searches",
     "search_threshold": "study.searches",
 } | {name: "policies.rules" for name in __all__ if name.endswith("Policy")}

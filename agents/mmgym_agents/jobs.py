@@ -8,12 +8,12 @@ from typing import Any, Literal, Self
 import pydantic
 from pydantic import Field
 
-from mmgym.envs.observation import entries
+from mmgym.engine.observation import entries
 from mmgym.errors import InputError, suggest
-from mmgym.formats.text import local_path, read_toml
 from mmgym.scenario import Scenario
 from mmgym.scenario.validation import Settings, validated
 from mmgym.study.objectives import Objective
+from mmgym.text import local_path, read_toml
 
 RECIPES = Path(__file__).parent / "recipes"
 

@@ -10,9 +10,9 @@ import time
 import numpy as np
 import torch
 
-from mmgym.envs.world import build_world
-from mmgym.study import seeds
+from mmgym import seeds
 from mmgym.study.objectives import trial
+from mmgym.tasks import task_of
 from mmgym_agents import models
 from mmgym_agents.checkpoints import Checkpoint
 from mmgym_agents.jobs import Job
@@ -37,8 +37,8 @@ def train_round(job: Job, last: Checkpoint) -> Checkpoint:
         env.seed(seeds.TRAINING + env_seed * 2**16)
         model.learn(steps)
 
-    policy, world = models.export(model, job), build_world(job.scenario)
-    validation = trial(policy, world, seeds.VALIDATION, recipe.validation_episodes)
+    policy, task = models.export(model, job), task_of(job.scenario)
+    validation = trial(policy, task, seeds.VALIDATION, recipe.validation_episodes)
     figures = {
         "steps": done + steps,
         "time": time.time(),

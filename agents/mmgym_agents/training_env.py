@@ -1,16 +1,20 @@
 """The environment as an agent in training sees it."""
 
+from typing import Any
+
+import gymnasium
 import numpy as np
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn
 
-from mmgym.envs.vector import PathSkeletonVectorEnv
+from mmgym.engine.observation import space_of
+from mmgym.scenario import load_scenario
 from mmgym.study.objectives import Objective
+from mmgym.tasks import task_of
 from mmgym_agents.jobs import Job
-from mmgym_agents.vec_env import PathSkeletonVecEnv
 
 
-class TrainingEnv(PathSkeletonVecEnv):
+class TrainingEnv(VecEnv):
     """Hides some entries, centres and scales the reward, and keeps totals for the logs.
 
     The reward is centred on a twin that queries at every point of the same episodes. Chance does
@@ -23,10 +27,14 @@ class TrainingEnv(PathSkeletonVecEnv):
 
     def __init__(self, job: Job) -> None:
         self._by_rate = job.objective is Objective.BUDGET
-        hard_budget = self._by_rate or job.scenario.task.hard_budget
-        super().__init__(job.recipe.envs, job.scenario, hard_budget=hard_budget)
-        self._twin = PathSkeletonVectorEnv(job.recipe.envs, job.scenario, hard_budget=False)
-        self._always = np.ones(self.num_envs, np.int64)
+        self._tasks = [
+            task_of(load_scenario(job.scenario, {"task.hard_budget": hard}))
+            for hard in (self._by_rate or job.scenario.task.hard_budget, False)
+        ]
+        task = self._tasks[0]
+        super().__init__(
+            job.recipe.envs, space_of(task.entries), gymnasium.spaces.Discrete(task.actions)
+        )
         self._shown = np.array(job.shown(), np.float32)
         self._scale = job.recipe.reward_scale
         self._infos: list[dict[str, object]] = [{} for _ in range(self.num_envs)]
@@ -34,15 +42,21 @@ class TrainingEnv(PathSkeletonVecEnv):
         self._finished: list[NDArray[np.float64]] = []
 
     def reset(self) -> NDArray[np.float32]:
-        self._twin.restart(self._seeds)
+        seed = self._seeds[0] or 0
+        self._batch, self._twin = (task.batch(self.num_envs, seed) for task in self._tasks)
+        self._twin_sees = self._twin.restart().observations
         self._running[:] = 0
-        return super().reset() * self._shown
+        return self._batch.restart().observations * self._shown
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = self._batch.checked(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        step, twin = self.batch.advance(self._actions), self._twin.advance(self._always)
-        info, observations, ended = step.info(), step.observations, step.terminated
+        step = self._batch.step(self._actions)
+        twin = self._twin.step(self._tasks[1].twin(self._twin_sees))
+        info, ended = step.info, step.terminated
         if self._by_rate:
-            advantage = (info["rate_bps"] - twin.info()["rate_bps"]) * 1e-9
+            advantage = (info["rate_bps"] - twin.info["rate_bps"]) * 1e-9
         else:
             advantage = step.rewards - twin.rewards
         self._running += step.rewards, info["rate_bps"]
@@ -51,10 +65,18 @@ class TrainingEnv(PathSkeletonVecEnv):
             rates_mbps = rates_bps / info["point"][ended] / 1e6
             self._finished.append(np.stack([returns, rates_mbps, info["queries"][ended]]))
             self._running[:, ended] = 0
-            self._twin.restart(None, ended)
-            observations = self.batch.restart(None, ended).observations
-        rewards = (advantage * self._scale).astype(np.float32)
-        return observations * self._shown, rewards, ended, self._infos
+            step, twin = self._batch.restart_some(ended, step), self._twin.restart_some(ended, twin)
+        self._twin_sees, rewards = twin.observations, (advantage * self._scale).astype(np.float32)
+        return step.observations * self._shown, rewards, ended, self._infos
+
+    def close(self) -> None:
+        pass
+
+    def get_attr(self, *_: Any, **__: Any) -> list[Any]:
+        """Stable-Baselines3 asks for attributes and wrappers, and there are none."""
+        return [None] * self.num_envs
+
+    set_attr = env_method = env_is_wrapped = get_attr  # type: ignore[assignment]
 
     def episode_means(self) -> dict[str, float]:
         """Of the episodes that have ended, if any have."""

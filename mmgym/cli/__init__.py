@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import mmgym
-from mmgym.cli import contests, pictures, training
+from mmgym.cli import evaluation, pictures, training
 from mmgym.errors import DataWarning, InputError
 
 app = typer.Typer(
@@ -18,10 +18,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (
-    contests.compare,
+    evaluation.compare,
     training.train,
-    contests.evaluate,
-    contests.reproduce,
+    evaluation.evaluate,
+    evaluation.reproduce,
     training.sweep,
     pictures.trace,
     pictures.render,

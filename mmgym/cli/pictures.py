@@ -22,18 +22,18 @@ def render(
     as_json: options.AsJson = False,
 ) -> None:
     """Watch one episode."""
-    from mmgym.envs.world import build_world
-    from mmgym.study.animation import animate
-    from mmgym.study.entrants import enter
-    from mmgym.study.exports import episode_columns
+    from mmgym.report.animation import animate
+    from mmgym.report.exports import episode_columns
+    from mmgym.seeds import check_test_seeds
+    from mmgym.study.candidates import prepare
     from mmgym.study.objectives import Objective
-    from mmgym.study.seeds import check_test_seeds
+    from mmgym.tasks import task_of
 
     check_test_seeds(seed, 1)
     options.allow_local_imports()
     _check_output(out, (".gif",), overwrite)
-    world = build_world(options.scenario_of(scenario, sets))
-    rollout = animate(enter(policy, world, Objective.RETURN).player, world, seed, out)
+    task = task_of(options.scenario_of(scenario, sets))
+    rollout = animate(prepare(policy, task, Objective.RETURN).policy, task, seed, out)
     figures = {name: column.item() for name, column in episode_columns(rollout).items()}
     text = "Return {return:.2f}, {rate_mbps:.0f} Mbps, {queries} queries.".format(**figures)
     options.show(text, figures, as_json)
@@ -53,10 +53,10 @@ def trace(
     as_json: options.AsJson = False,
 ) -> None:
     """Write the path map, a row per path, or draw it."""
+    from mmgym.formats.layouts import read_layouts
     from mmgym.formats.path_csv import write_path_csv
-    from mmgym.formats.places import read_places
+    from mmgym.report.coverage import draw_coverage, find_coverage
     from mmgym.scenario.loading import naming
-    from mmgym.study.coverage import draw_coverage, find_coverage
 
     if out is None and picture is None:
         raise InputError("give --out FILE.csv, --picture FILE.png, or both")
@@ -66,12 +66,12 @@ def trace(
     if (settings.scene.streets or 1) > 1:
         raise InputError("one street can be traced at a time; add --set scene.streets=1")
     with naming(settings):
-        (place,) = read_places(settings)
+        (layout,) = read_layouts(settings)
         try:
-            coverage = find_coverage(settings, place, points)
+            coverage = find_coverage(settings, layout, points)
         finally:  # The picture is most needed when something stands in the wrong place.
             if picture is not None:
-                draw_coverage(picture, settings.name, place, coverage)
+                draw_coverage(picture, settings.name, layout, coverage)
     if out is not None:
         write_path_csv(out, coverage.path_map, coverage.walks)
     counts = {"points": len(coverage.path_map.points_m), "paths": len(coverage.path_map.point)}

@@ -65,10 +65,10 @@ def train(
 
 
 def train_into(folder: Path, job: "Job", overwrite: bool) -> "Run":
-    from mmgym.envs.world import build_world
+    from mmgym.tasks import task_of
     from mmgym_agents import runs
 
-    build_world(job.scenario)  # A bad scenario must not cost the user an earlier run.
+    task_of(job.scenario)  # A bad scenario must not cost the user an earlier run.
     with files.locked(folder):
         if overwrite:
             runs.clear(folder)
@@ -91,7 +91,7 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> None:
     """Train and test a grid of settings, algorithms and seeds. Run it again to pick it up."""
-    from mmgym.study.tables import to_text
+    from mmgym.report.tables import to_text
     from mmgym_agents.sweeps import driver, plans, pools, summaries
 
     folder = options.folder_for("sweep", out)
@@ -102,7 +102,7 @@ def sweep(
     with (
         closing(pool),
         files.locked(folder),
-        options.progress_bar("Sweeping", plan.tasks) as report,
+        options.progress_bar("Sweeping", plan.calls) as report,
     ):
         outcomes = driver.run_sweep(plan, folder, pool, options.command_line(), report)
         summary = summaries.summarise(plan, outcomes)

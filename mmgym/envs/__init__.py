@@ -1,1 +1,1 @@
-"""One compiled engine, and thin single and vector faces on it."""
+"""The Gymnasium faces of the engine, and the picture of an episode."""

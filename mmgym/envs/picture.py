@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from mmgym.envs.snapshot import Snapshot
+from mmgym.engine.snapshot import Snapshot
 from mmgym.radio import arrays
 from mmgym.radio.legs import path_vertices
 from mmgym.scenario import Scenario
-from mmgym.world.drawing import Plan
+from mmgym.world.drawing import MapView
 from mmgym.world.geometry import rotation
 from mmgym.world.obstacles import HEIGHTS_M
 from mmgym.world.path_map import Floats
@@ -45,14 +45,14 @@ class Picture:
         self._street.clear()
         walk_m = now.street.path_map.points_m[now.walk, :2]
         view_m = np.vstack([walk_m, now.street.base_station_m[:2]])
-        plan = Plan(self._street, view_m, max(now.location_error_m + 2, 14))
-        plan.buildings(now.street.block)
-        plan.base_station(now.street.base_station_m)
-        plan.walk(walk_m, None)
-        _draw_obstacles(plan, now)
-        _draw_paths(plan, now)
-        self._draw_beams(plan, now)
-        _draw_user(plan, now, walk_m[now.step])
+        view = MapView(self._street, view_m, max(now.location_error_m + 2, 14))
+        view.buildings(now.street.block)
+        view.base_station(now.street.base_station_m)
+        view.walk(walk_m, None)
+        _draw_obstacles(view, now)
+        _draw_paths(view, now)
+        self._draw_beams(view, now)
+        _draw_user(view, now, walk_m[now.step])
         self._figure.legends.clear()
         legend = self._street.get_legend_handles_labels()
         self._figure.legend(*legend, loc="upper center", ncols=6, frameon=False, fontsize=9)
@@ -81,7 +81,7 @@ class Picture:
 
             pyplot.close(self._figure)
 
-    def _draw_beams(self, plan: Plan, now: Snapshot) -> None:
+    def _draw_beams(self, view: MapView, now: Snapshot) -> None:
         """A wedge for each held beam, as wide as the array's main lobe at half power."""
         path_map, origin_m = now.street.path_map, now.street.base_station_m[:2]
         paths = path_map.strongest(np.array([now.held_point]), self._scenario.task.skeleton_size)
@@ -94,9 +94,9 @@ class Picture:
             edges = np.arcsin(np.clip(u[rank] + np.linspace(-0.89, 0.89, 12) / now.sides[0], -1, 1))
             rim = np.stack([np.cos(edges) * (-1 if behind[rank] else 1), np.sin(edges)], axis=-1)
             rim_m = rim @ rotation(now.street.azimuth_deg).T * (12 if rank else 24)
-            wedge = plan.place(np.vstack([origin_m, origin_m + rim_m]))
+            wedge = view.project(np.vstack([origin_m, origin_m + rim_m]))
             label = None if rank else "held beams"
-            plan.axes.fill(*wedge.T, color=_HELD, alpha=0.4, linewidth=0, label=label)
+            view.axes.fill(*wedge.T, color=_HELD, alpha=0.4, linewidth=0, label=label)
 
     def _draw_rate(self, rates_mbps: Floats, queried: NDArray[np.bool_], points: int) -> None:
         axes, at = self._rate, np.arange(1, len(rates_mbps) + 1)
@@ -108,36 +108,36 @@ class Picture:
         axes.legend(loc="upper right", ncols=2, frameon=False, fontsize=9)
 
 
-def _draw_obstacles(plan: Plan, now: Snapshot) -> None:
+def _draw_obstacles(view: MapView, now: Snapshot) -> None:
     shades = [f"{0.8 - 0.15 * height_m:.2f}" for height_m in HEIGHTS_M[now.obstacles.kinds]]
     boxes = PolyCollection(
-        list(plan.place(now.obstacles.corners_m())), facecolors=shades, edgecolors="#444444"
+        list(view.project(now.obstacles.corners_m())), facecolors=shades, edgecolors="#444444"
     )
     boxes.set(linewidth=0.6, label="obstacles")
-    plan.axes.add_collection(boxes, autolim=False)
+    view.axes.add_collection(boxes, autolim=False)
 
 
-def _draw_paths(plan: Plan, now: Snapshot) -> None:
+def _draw_paths(view: MapView, now: Snapshot) -> None:
     path_map = now.street.path_map
     paths = path_map.strongest(now.walk[[now.step]], TRUE_PATHS)
     paths = paths[paths >= 0]
     gains_db = path_map.gain_db[paths]
     strength = np.clip(1 + (gains_db - gains_db.max(initial=-np.inf)) / 50, 0.25, 1)
     lines = LineCollection(
-        list(plan.place(path_vertices(path_map, paths, now.street.base_station_m))),
+        list(view.project(path_vertices(path_map, paths, now.street.base_station_m))),
         colors=[(_TRUE, alpha) for alpha in strength],
         linewidths=1.8 * strength,
     )
-    plan.axes.add_collection(lines, autolim=False)
-    plan.axes.plot([], [], color=_TRUE, label="true paths")
+    view.axes.add_collection(lines, autolim=False)
+    view.axes.plot([], [], color=_TRUE, label="true paths")
 
 
-def _draw_user(plan: Plan, now: Snapshot, user_m: Floats) -> None:
-    x, y = plan.place(user_m)
-    plan.axes.add_patch(
+def _draw_user(view: MapView, now: Snapshot, user_m: Floats) -> None:
+    x, y = view.project(user_m)
+    view.axes.add_patch(
         Circle((x, y), now.location_error_m, fill=False, color=_ESTIMATE, alpha=0.5)
     )
-    plan.axes.plot(x, y, "o", color="#111111", markersize=6, label="user")
-    plan.axes.plot(
-        *plan.place(now.estimate_m), "X", color=_ESTIMATE, markersize=8, label="estimate"
+    view.axes.plot(x, y, "o", color="#111111", markersize=6, label="user")
+    view.axes.plot(
+        *view.project(now.estimate_m), "X", color=_ESTIMATE, markersize=8, label="estimate"
     )

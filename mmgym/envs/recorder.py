@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from mmgym.envs.engine import Engine, Step
-from mmgym.envs.snapshot import snapshot
+from mmgym.engine.batch import Batch, Step
+from mmgym.engine.snapshot import snapshot
 
 if TYPE_CHECKING:
     from mmgym.envs.picture import Picture
@@ -20,7 +20,7 @@ class Recorder:
 
     def __init__(self, live: bool) -> None:
         self._live = live
-        self._engine: Engine | None = None
+        self._batch: Batch | None = None
         self._picture: Picture | None = None
         self._history = np.zeros((0, 0, 2))
 
@@ -33,12 +33,12 @@ class Recorder:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_picture": None}
 
-    def note(self, engine: Engine, step: Step) -> None:
-        if self._engine is None:
-            self._history = np.zeros((engine.size, engine.world.most_steps + 1, 2))
-        self._engine, info = engine, step.info()
+    def note(self, batch: Batch, step: Step) -> None:
+        if self._batch is None:
+            self._history = np.zeros((batch.size, batch.simulation.most_steps + 1, 2))
+        self._batch, info = batch, step.info
         noted = np.stack([info["rate_bps"], info["queried"]], axis=-1)
-        self._history[np.arange(engine.size), info["point"]] = noted
+        self._history[np.arange(batch.size), info["point"]] = noted
         if self._live:
             self.render(0)
 
@@ -59,11 +59,11 @@ class Recorder:
     def _drawn(self, k: int) -> "Picture":
         from mmgym.envs.picture import Picture
 
-        if self._engine is None:
+        if self._batch is None:
             raise ResetNeeded("no episode has begun; call reset() before render()")
         if self._picture is None:
-            self._picture = Picture(self._engine.world.scenario, self._live)
-        now = snapshot(self._engine, k)
-        rates_bps, queried = self._history[k, 1 : now.step + self._engine.walkers["ended"][k]].T
+            self._picture = Picture(self._batch.simulation.scenario, self._live)
+        now = snapshot(self._batch, k)
+        rates_bps, queried = self._history[k, 1 : now.step + self._batch.ended[k]].T
         self._picture.draw(now, rates_bps, queried > 0)
         return self._picture

@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""The single Gymnasium environment."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from mmgym.envs import kernel
-from mmgym.envs.engine import Engine, info_of, world_of
-from mmgym.envs.observation import Observations, observation_space
+from mmgym.engine import kernel
+from mmgym.engine.batch import Batch, simulation_of
+from mmgym.engine.observation import Observations, entries, space_of
 from mmgym.envs.recorder import METADATA, Recorder
 from mmgym.scenario import ScenarioSource
 
@@ -79,30 +79,31 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
         **task: Any,
     ) -> None:
         self._recorder = Recorder.for_mode(render_mode)
-        self._engine = Engine(world_of(scenario, overrides, task), 1)
-        self.scenario = self._engine.world.scenario
-        self.observation_names = self._engine.names
-        self.observation_space = observation_space(self.scenario.task.skeleton_size)
+        self._batch = Batch(simulation_of(scenario, overrides, task), 1)
+        self.scenario = self._batch.simulation.scenario
+        self.observation_names = self._batch.names
+        self.observation_space = space_of(entries(self.scenario.task.skeleton_size))
         self.action_space = gymnasium.spaces.Discrete(2)
         self.render_mode = render_mode
-        self._orders = np.zeros(1, np.int64)
-        self._step = self._engine.blank_step()
+        self._actions = np.zeros(1, np.int64)
+        self._step = self._batch.blank_step()
+        self._keys = self._step.info.dtype.names or ()
         self._running = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         if seed is not None:
-            self._engine.seed(seed)
+            self._batch.seed(seed)
             super().reset(seed=int(seed))
-        elif not self._engine.seeded:
-            self._engine.seed(int(self.np_random.integers(2**63)))
+        elif not self._batch.seeded:
+            self._batch.seed(int(self.np_random.integers(2**63)))
         observation, _, _, _, info = self._run(kernel.RESTART)
         return observation, info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._running:
-            when = "the episode has ended" if self._engine.seeded else "no episode has begun"
+            when = "the episode has ended" if self._batch.seeded else "no episode has begun"
             raise ResetNeeded(f"{when}; call reset() before step()")
         if not (_is_whole(action) and (action == 0 or action == 1)):
             raise ValueError(f"an action is 0 (keep) or 1 (query), not {action!r}")
@@ -115,16 +116,15 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
         if self._recorder:
             self._recorder.close()
 
-    def _run(self, order: int) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        self._orders[0] = order
-        step = self._engine.run(self._orders, self._step)
-        numbers, flags = step.numbers.ravel().tolist(), step.flags.ravel().tolist()
-        terminated = flags[kernel.TERMINATED]
+    def _run(self, action: int) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        self._actions[0] = action
+        step = self._batch.run(self._actions, self._step)
+        terminated = step.terminated.item()
         self._running = not terminated
         if self._recorder:
-            self._recorder.note(self._engine, step)
-        info = info_of(*numbers, *step.counts.ravel().tolist(), *flags)
-        return step.observations[0].copy(), numbers[kernel.REWARD], terminated, False, info
+            self._recorder.note(self._batch, step)
+        info = dict(zip(self._keys, step.info.item(), strict=False))
+        return step.observations[0].copy(), step.rewards.item(), terminated, False, info
 
 
 def _is_whole(action: object) -> bool:

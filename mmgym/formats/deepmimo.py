@@ -10,8 +10,8 @@ from mmgym import limits
 from mmgym.errors import InputError, ScenarioError
 from mmgym.files import read_arrays
 from mmgym.formats.choices import at, choose
-from mmgym.formats.text import check_file, read_json
 from mmgym.scenario.settings import Scene
+from mmgym.text import check_file, read_json
 from mmgym.world.materials import SPEED_OF_LIGHT_M_S
 from mmgym.world.path_map import Floats, PathMap
 
@@ -27,11 +27,13 @@ def read_deepmimo(folder: Path, scene: Scene) -> PathMap:
             "receiver", scene.receiver, {str(n): name for n, name in users.items()}, folder
         )
         users = {int(wanted): ""}
-    places_m = {
+    positions_m = {
         name: _matrix(folder, "tx_pos", f"{stem}_r{min(users):03}", (3,))
         for name, stem in sources.items()
     }
-    name = choose("transmitter", scene.transmitter, {n: at(p) for n, p in places_m.items()}, folder)
+    name = choose(
+        "transmitter", scene.transmitter, {n: at(p) for n, p in positions_m.items()}, folder
+    )
 
     sets = [_read_set(folder, f"{sources[name]}_r{user:03}") for user in sorted(users)]
     starts = np.cumsum([0, *(len(one["rx_pos"]) for one in sets)])
@@ -55,7 +57,7 @@ def read_deepmimo(folder: Path, scene: Scene) -> PathMap:
             aoa_azimuth_deg=data["aoa_az"],
             aoa_zenith_deg=90 - data["aoa_el"] if elevations else data["aoa_el"],
             interactions_m=data["inter_pos"],
-            transmitter_m=places_m[name],
+            transmitter_m=positions_m[name],
             frequency_ghz=frequency_ghz,
         )
     except ScenarioError as error:

@@ -11,7 +11,7 @@ import shapely.geometry
 from mmgym import limits
 from mmgym.errors import ScenarioError
 from mmgym.formats.footprints import Footprint, Notes, Tags, is_building
-from mmgym.formats.text import read_json
+from mmgym.text import read_json
 
 _OTHER_NAMES = {
     "height_m": "height",

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmgym.errors import ScenarioError
 from mmgym.files import atomic
-from mmgym.formats.table import read_columns
+from mmgym.formats.columns import read_columns
 from mmgym.world.geometry import unit_vectors
 from mmgym.world.path_map import Floats, Indices, PathMap
 
@@ -46,17 +46,17 @@ def read_path_csv(path: Path) -> PathMap:
     for name in ("aod_zenith_deg", "aoa_zenith_deg"):
         table.require(name, abs(values[name] - 90) <= 90, "a zenith runs from 0 (up) to 180 (down)")
     _, first, point = np.unique(values["point"], return_index=True, return_inverse=True)
-    places_m = np.column_stack([values[name] for name in _PLACE])
-    same_place = np.abs(places_m - places_m[first][point]).max(axis=1) < 0.01
+    positions_m = np.column_stack([values[name] for name in _PLACE])
+    same_place = np.abs(positions_m - positions_m[first][point]).max(axis=1) < 0.01
     table.require("point", same_place, "an earlier row has that point somewhere else")
 
     real = np.isfinite(values["gain_db"])
     direct = real & (values["bounces"] == 0)
     back = unit_vectors(values["aoa_azimuth_deg"][direct], values["aoa_zenith_deg"][direct])
     return PathMap(
-        points_m=places_m[first],
+        points_m=positions_m[first],
         point=point[real],
-        transmitter_m=_source(places_m[direct] + back * values["length_m"][direct, None], path),
+        transmitter_m=_source(positions_m[direct] + back * values["length_m"][direct, None], path),
         frequency_ghz=None,
         **{name: values[name][real] for name in _PER_PATH},
     )

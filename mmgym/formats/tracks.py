@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmgym.errors import ScenarioError
-from mmgym.formats.table import read_columns
-from mmgym.formats.text import read_xml
+from mmgym.formats.columns import read_columns
+from mmgym.text import read_xml
 from mmgym.world.path_map import Floats
 
 _SPELLINGS = {

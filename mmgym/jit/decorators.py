@@ -18,7 +18,7 @@ Record: TypeAlias = Any
 # Compiled code never allocates, so it runs without Numba's reference counting (``_nrt``).
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-_COMPILED_FROM = ("limits.py", "jit/*.py", "world/**/*.py", "radio/*.py", "envs/*.py")
+_COMPILED_FROM = ("limits.py", "jit/*.py", "world/**/*.py", "radio/*.py", "engine/*.py")
 """The files whose functions and constants end up in other files' kernels."""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
-from mmgym.envs.observation import Observations, observation_names, quantity
+from mmgym.engine.observation import Observations, observation_names, quantity
 from mmgym.errors import InputError, PolicyError
 from mmgym.files import read_arrays, write_arrays
 from mmgym.policies.rules import BatchPolicy, Mask

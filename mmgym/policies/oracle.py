@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.envs.engine import Engine
-from mmgym.envs.hindsight import fill_rate_table
-from mmgym.envs.world import World
-from mmgym.jit.decorators import kernel, specialise
+from mmgym.engine.batch import Batch
+from mmgym.engine.hindsight import rate_tables
+from mmgym.jit.decorators import kernel
+from mmgym.policies.references import Reference, Stepper
 from mmgym.world.path_map import Floats, Indices
 
 
 @dataclass(frozen=True)
-class Oracle:
+class Oracle(Reference):
     """Sees each episode's future, so it is an upper bound that no real policy reaches.
 
     Args:
@@ -24,21 +24,19 @@ class Oracle:
     budget: bool = False
     free_queries: bool = False
 
-    def plan(self, world: World, seed: int, episodes: int) -> NDArray[np.int64]:
-        """(steps, episodes) actions for the first episodes of the seeds from ``seed`` up."""
-        engine = Engine(world, episodes)
-        engine.seed(seed)
-        task, points = world.scenario.task, world.most_steps + 1
-        limited = (self.budget or task.hard_budget) and task.max_queries < world.most_steps
+    def stepper(self, batch: Batch) -> Stepper:
+        plan = iter(self.plan(batch))
+        return lambda out: batch.step_unfinished(next(plan), out)
+
+    def plan(self, batch: Batch) -> NDArray[np.int64]:
+        """(steps, environments) actions for the batch's present episodes, from their starts."""
+        task, points = batch.simulation.scenario.task, batch.simulation.most_steps + 1
+        limited = (self.budget or task.hard_budget) and task.max_queries < points - 1
         layers = task.max_queries + 1 if limited else 1
-        fetched, rates_bps = np.empty(points, np.int64), np.empty((points, points))
         value, source = np.empty((points, layers)), np.empty((points, layers), np.int64)
-        actions = np.zeros((episodes, points), np.int64)
-        example = engine.walkers[0], engine.crowds[0], fetched, rates_bps
-        fill = specialise(fill_rate_table, world.tables, *example)
-        for walker, crowds, row in zip(engine.walkers, engine.crowds, actions, strict=True):
-            steps = fill(world.tables, walker, crowds, fetched, rates_bps)
-            cost = 0.0 if self.free_queries else walker["query_cost"]
+        actions = np.zeros((batch.size, points), np.int64)
+        for (rates_bps, steps, cost), row in zip(rate_tables(batch), actions, strict=True):
+            cost = 0.0 if self.free_queries else cost
             _best_actions(rates_bps, steps, cost, int(limited), value, source, row)
         return np.ascontiguousarray(actions[:, 1:].T)
 

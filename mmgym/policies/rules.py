@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.envs.observation import Observations, quantity
+from mmgym.engine.observation import Observations, quantity
 from mmgym.errors import PolicyError
 from mmgym.scenario import Scenario
 

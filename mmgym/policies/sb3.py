@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmgym.envs.observation import Observations, observation_names
+from mmgym.engine.observation import Observations, observation_names
 from mmgym.errors import PolicyError
 from mmgym.policies.rules import BatchPolicy, Mask
 from mmgym.scenario import Scenario

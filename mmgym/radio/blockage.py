@@ -19,7 +19,7 @@ _X_M, _START_M, _SPAN_M, _KEEP, _ALIAS = range(_COLUMNS := 5)
 """The columns of the strip table. The last two pick strips by length, by Walker's alias method."""
 
 _SLOTS = ("f4", len(KINDS) * WIDTH)
-CROWD = record(
+OBSTACLE_GROUP = record(
     x_m=_SLOTS, y_m=_SLOTS, loss_db=_SLOTS, start_m=_SLOTS, span_m=_SLOTS, lap=_SLOTS, pace=_SLOTS
 )
 """Sixteen obstacles of each kind, in the street frame. ``lap`` runs to 1 there and back."""
@@ -47,87 +47,98 @@ def strip_table(strips_m: Floats) -> NDArray[np.float32]:
 
 @inline
 def place(
-    crowds: NDArray[Any], strips: NDArray[np.float32], route: Record, rules: Record, key: Key
+    groups: NDArray[Any], strips: NDArray[np.float32], walk: Record, settings: Record, key: Key
 ) -> None:
-    """Scatter a route's obstacles evenly over its strips. Their number is rounded at random."""
+    """Scatter a walk's obstacles evenly over its strips. Their number is rounded at random."""
     for kind in range(_KINDS):
         kind_key = chance.branch(key, kind)
-        room = strips[route.first_strip[kind] : route.first_strip[kind + 1]]
-        count = int(route.obstacles_per_kind + chance.uniform(kind_key)) if len(room) else 0
-        for number in range(route.crowds):
+        strips_of_kind = strips[walk.first_strip[kind] : walk.first_strip[kind + 1]]
+        count = (
+            int(walk.obstacles_per_kind + chance.uniform(kind_key)) if len(strips_of_kind) else 0
+        )
+        for number in range(walk.obstacle_groups):
             if count > number * WIDTH:
-                _scatter(crowds[number], kind, room, rules, chance.branch(kind_key, number))
+                _scatter(
+                    groups[number], kind, strips_of_kind, settings, chance.branch(kind_key, number)
+                )
             absent = lanes.indices() + number * WIDTH > count - 1
-            lanes.store_where(crowds[number].x_m, kind * WIDTH, ABSENT_M, absent)
-    move(crowds, route, 0)
+            lanes.store_where(groups[number].x_m, kind * WIDTH, ABSENT_M, absent)
+    move(groups, walk, 0)
 
 
 @inline
-def _scatter(crowd: Record, kind: int, room: NDArray[np.float32], rules: Record, key: Key) -> None:
+def _scatter(
+    group: Record, kind: int, strips_of_kind: NDArray[np.float32], settings: Record, key: Key
+) -> None:
     def draw(index: int) -> Lanes:
         return chance.uniforms(chance.branch(key, index))
 
-    first, strip = kind * WIDTH, _pick_strips(room, draw(0), draw(5))
-    span_m = lanes.gather(room, strip + _SPAN_M)
-    pace = _SPEED_M_S[kind] * rules.step_s / (2 * span_m)
-    lanes.store(crowd.x_m, first, lanes.gather(room, strip + _X_M) + (draw(1) - 0.5) * STRIP_M)
-    lanes.store(crowd.start_m, first, lanes.gather(room, strip + _START_M))
-    lanes.store(crowd.span_m, first, span_m)
-    lanes.store(crowd.lap, first, draw(2))
-    lanes.store(crowd.loss_db, first, LOSS_DB[0] + draw(3) * (LOSS_DB[1] - LOSS_DB[0]))
-    lanes.store(crowd.pace, first, lanes.where(draw(4) < rules.moving_share, pace, 0))
+    first, strip = kind * WIDTH, _pick_strips(strips_of_kind, draw(0), draw(5))
+    span_m = lanes.gather(strips_of_kind, strip + _SPAN_M)
+    pace = _SPEED_M_S[kind] * settings.step_s / (2 * span_m)
+    lanes.store(
+        group.x_m, first, lanes.gather(strips_of_kind, strip + _X_M) + (draw(1) - 0.5) * STRIP_M
+    )
+    lanes.store(group.start_m, first, lanes.gather(strips_of_kind, strip + _START_M))
+    lanes.store(group.span_m, first, span_m)
+    lanes.store(group.lap, first, draw(2))
+    lanes.store(group.loss_db, first, LOSS_DB[0] + draw(3) * (LOSS_DB[1] - LOSS_DB[0]))
+    lanes.store(group.pace, first, lanes.where(draw(4) < settings.moving_share, pace, 0))
 
 
 @inline
-def _pick_strips(room: NDArray[np.float32], shares: Lanes, coins: Lanes) -> Lanes:
+def _pick_strips(strips_of_kind: NDArray[np.float32], shares: Lanes, coins: Lanes) -> Lanes:
     """The flat indices of sixteen strips, each as likely as it is long."""
-    strip = lanes.to_int(lanes.minimum(shares * len(room), len(room) - 1)) * _COLUMNS
-    alias = lanes.to_int(lanes.gather(room, strip + _ALIAS)) * _COLUMNS
-    return lanes.where(coins < lanes.gather(room, strip + _KEEP), strip, alias)
+    strip = (
+        lanes.to_int(lanes.minimum(shares * len(strips_of_kind), len(strips_of_kind) - 1))
+        * _COLUMNS
+    )
+    alias = lanes.to_int(lanes.gather(strips_of_kind, strip + _ALIAS)) * _COLUMNS
+    return lanes.where(coins < lanes.gather(strips_of_kind, strip + _KEEP), strip, alias)
 
 
 @inline
-def move(crowds: NDArray[Any], route: Record, step: int) -> None:
+def move(groups: NDArray[Any], walk: Record, step: int) -> None:
     """Put each obstacle where it is at a step, shuttling between the ends of its strip."""
-    for number in range(route.crowds):
-        crowd = crowds[number]
+    for number in range(walk.obstacle_groups):
+        group = groups[number]
         for first in range(0, _KINDS * WIDTH, WIDTH):
-            laps = lanes.load(crowd.lap, first) + lanes.load(crowd.pace, first) * step
+            laps = lanes.load(group.lap, first) + lanes.load(group.pace, first) * step
             share = lanes.absolute(2 * (laps - lanes.floor(laps)) - 1)
-            y_m = lanes.load(crowd.start_m, first) + lanes.load(crowd.span_m, first) * share
-            lanes.store(crowd.y_m, first, y_m)
+            y_m = lanes.load(group.start_m, first) + lanes.load(group.span_m, first) * share
+            lanes.store(group.y_m, first, y_m)
 
 
 @inline
-def foresee(crowds: NDArray[Any]) -> None:
-    """Start reading the first crowd, as far as ``loss_db`` needs it."""
-    if len(crowds):
+def prefetch(groups: NDArray[Any]) -> None:
+    """Start reading the first group, as far as ``loss_db`` needs it."""
+    if len(groups):
         for first in range(0, _KINDS * WIDTH, WIDTH):
-            lanes.prefetch(crowds[0].x_m, first)
-            lanes.prefetch(crowds[0].y_m, first)
-            lanes.prefetch(crowds[0].loss_db, first)
+            lanes.prefetch(groups[0].x_m, first)
+            lanes.prefetch(groups[0].y_m, first)
+            lanes.prefetch(groups[0].loss_db, first)
 
 
 @inline
-def loss_db(crowds: NDArray[Any], route: Record, legs: Record) -> Lanes:
+def loss_db(groups: NDArray[Any], walk: Record, legs: Record) -> Lanes:
     """Each path's loss on a row of legs: that of every obstacle, for each leg that crosses it."""
     loss = lanes.floats(0)
-    for number in range(route.crowds):
-        crowd = crowds[number]
-        for slot in members(_within_reach(crowd, legs), 0):
-            crossed = _crosses(legs, crowd.x_m[slot], crowd.y_m[slot], slot // WIDTH)
-            loss = lanes.where(crossed, loss + crowd.loss_db[slot], loss)
+    for number in range(walk.obstacle_groups):
+        group = groups[number]
+        for slot in members(_within_reach(group, legs), 0):
+            crossed = _crosses(legs, group.x_m[slot], group.y_m[slot], slot // WIDTH)
+            loss = lanes.where(crossed, loss + group.loss_db[slot], loss)
     last = lanes.load(legs.last_leg, 0)
     so_far = lanes.where(last < 0, 0, lanes.permute(running_totals(loss), last & WIDTH - 1))
     return so_far - lanes.up_1(so_far)
 
 
 @inline
-def _within_reach(crowd: Record, legs: Record) -> int:
+def _within_reach(group: Record, legs: Record) -> int:
     """A bit for each slot whose obstacle is near enough to a low leg to be worth testing."""
     near = 0
     for kind in range(_KINDS):
-        x_m, y_m = lanes.load(crowd.x_m, kind * WIDTH), lanes.load(crowd.y_m, kind * WIDTH)
+        x_m, y_m = lanes.load(group.x_m, kind * WIDTH), lanes.load(group.y_m, kind * WIDTH)
         box = legs.reach_m[kind]
         inside = (x_m > box[0]) & (y_m > box[1]) & (x_m < box[2]) & (y_m < box[3])
         near |= lanes.set_lanes(inside) << kind * WIDTH

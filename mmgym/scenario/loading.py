@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mmgym.errors import ScenarioError, suggest
-from mmgym.formats.text import local_path, read_toml
 from mmgym.scenario.settings import FORMAT, Scenario
+from mmgym.text import local_path, read_toml
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
-Tables: TypeAlias = dict[str, Any]
+Sections: TypeAlias = dict[str, Any]
 
 _PACKAGE = Path(__file__).parents[1]
 PRESETS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
 """Inside the package once it is installed, and beside it in a checkout."""
 
 _FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"))
-_PLACE_SOURCES = ("buildings", "map", "paths", "streets")
-_PLACE_KEYS = {
-    "scene": (*_PLACE_SOURCES, "transmitter", "receiver"),
+_LAYOUT_SOURCES = ("buildings", "map", "paths", "streets")
+_LAYOUT_KEYS = {
+    "scene": (*_LAYOUT_SOURCES, "transmitter", "receiver"),
     "walk": ("waypoints_m", "file"),
     "base_station": ("position_m",),
 }
@@ -70,7 +70,7 @@ def naming(scenario: Scenario) -> Iterator[None]:
         raise ScenarioError(f"{scenario.source or scenario.name}: {error}") from None
 
 
-def describe(scenario: Scenario) -> Tables:
+def describe(scenario: Scenario) -> Sections:
     """The settings in JSON's types. A path map that lives in memory is only named."""
     return json.loads(json.dumps(scenario.to_dict(), default=repr))
 
@@ -82,67 +82,67 @@ def _load(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
         raise ScenarioError(f"{source} is neither a file nor a preset; {suggest(source, presets)}")
     if path in children:
         raise ScenarioError(f"{path} is its own base")
-    tables = read_toml(path)
+    sections = read_toml(path)
     try:
-        version = tables.pop("format", FORMAT)
+        version = sections.pop("format", FORMAT)
         if version != FORMAT:
             raise ScenarioError(f"format {version!r} is not {FORMAT}; it may need a newer mmgym")
-        base = tables.pop("base", None)
+        base = sections.pop("base", None)
         if not isinstance(base, str | None):
             raise ScenarioError(f"base: should be a preset's name or a path, not {base!r}")
         start = Scenario() if base is None else _load(base, path.parent, (*children, path))
-        return _apply(start, {"name": path.stem} | tables | {"source": str(path)}, path.parent)
+        return _apply(start, {"name": path.stem} | sections | {"source": str(path)}, path.parent)
     except ScenarioError as error:
         raise ScenarioError(f"{path}: {error}") from None
 
 
-def _apply(scenario: Scenario, changes: Tables, folder: Path) -> Scenario:
+def _apply(scenario: Scenario, changes: Sections, folder: Path) -> Scenario:
     """``scenario`` with ``changes``, whose file names are relative to ``folder``."""
-    tables = scenario.to_dict()
-    tables["source"] = scenario.source
+    sections = scenario.to_dict()
+    sections["source"] = scenario.source
     changes = _merged({}, changes)
     for section, key in _FILE_KEYS:
-        if isinstance(name := _table(changes, section).get(key), str | os.PathLike):
+        if isinstance(name := _section(changes, section).get(key), str | os.PathLike):
             changes[section][key] = str(local_path(os.fspath(name), folder))
-    for section, key in _outdated_keys(tables, changes):
-        tables[section].pop(key, None)
-    return Scenario(**_merged(tables, changes))
+    for section, key in _outdated_keys(sections, changes):
+        sections[section].pop(key, None)
+    return Scenario(**_merged(sections, changes))
 
 
-def _outdated_keys(tables: Tables, changes: Tables) -> list[tuple[str, str]]:
+def _outdated_keys(sections: Sections, changes: Sections) -> list[tuple[str, str]]:
     """Inherited keys that make no sense beside ``changes``.
 
     A new walk replaces the old one. A map, data folder or street pool in place of another kind of
-    scene is a new place, where the old buildings, walk and base station do not belong. A path
-    table has no place of its own, so it keeps them.
+    scene is a new layout, where the old buildings, walk and base station do not belong. A path
+    table has no layout of its own, so it keeps them.
     """
-    scene = _table(changes, "scene")
-    new = {key for key in _PLACE_SOURCES if key in scene and not tables["scene"].get(key)}
+    scene = _section(changes, "scene")
+    new = {key for key in _LAYOUT_SOURCES if key in scene and not sections["scene"].get(key)}
     is_folder = isinstance(scene.get("paths"), str) and Path(scene["paths"]).is_dir()
     if new & {"map", "streets"} or ("paths" in new and is_folder):
-        return [(section, key) for section, keys in _PLACE_KEYS.items() for key in keys]
+        return [(section, key) for section, keys in _LAYOUT_KEYS.items() for key in keys]
     outdated = [("scene", "streets")] if new else []
-    if _table(changes, "walk").keys() & {"waypoints_m", "file"}:
-        outdated += [("walk", key) for key in _PLACE_KEYS["walk"]]
+    if _section(changes, "walk").keys() & {"waypoints_m", "file"}:
+        outdated += [("walk", key) for key in _LAYOUT_KEYS["walk"]]
     return outdated
 
 
-def _table(tables: Tables, section: str) -> Tables:
-    table = tables.get(section)
+def _section(sections: Sections, section: str) -> Sections:
+    table = sections.get(section)
     return table if isinstance(table, dict) else {}
 
 
-def _merged(old: Tables, new: Mapping[str, Any]) -> Tables:
+def _merged(old: Sections, new: Mapping[str, Any]) -> Sections:
     return old | {
-        key: _merged(_table(old, key), value) if isinstance(value, Mapping) else value
+        key: _merged(_section(old, key), value) if isinstance(value, Mapping) else value
         for key, value in new.items()
     }
 
 
-def _nest(overrides: Mapping[str, Any]) -> Tables:
-    tables: Tables = {}
+def _nest(overrides: Mapping[str, Any]) -> Sections:
+    sections: Sections = {}
     for dotted, value in overrides.items():
         for key in reversed(str(dotted).split(".")):
             value = {key: value}
-        tables = _merged(tables, value)
-    return tables
+        sections = _merged(sections, value)
+    return sections

@@ -9,13 +9,12 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from mmgym import limits
 from mmgym.errors import ScenarioError
 from mmgym.scenario.validation import Settings, explain, plain
-from mmgym.world.materials import MaterialName
-from mmgym.world.path_map import PathMap
 
 FORMAT: Final = 1
 """The version of the scenario file's layout."""
 
 MAX_HEIGHT_M = 2_000
+MaterialName = Literal["brick", "concrete", "glass", "wood", "metal"]
 DEFAULT_BASE_STATION_M = (-9.5, 0.0, 6.0)
 DEFAULT_WAYPOINTS_M = ((8.0, -75.0), (8.0, 75.0))
 
@@ -67,6 +66,10 @@ def span(value: float | tuple[float, float]) -> tuple[float, float]:
 def array_choices(array: Any) -> tuple[tuple[int, int], ...]:
     """The sizes that an array setting allows, be it one size or a list to draw from."""
     return array if _one_or_several_pairs(array) == "several" else (array,)
+
+
+class InMemoryPaths:
+    """What ``scene.paths`` may hold in place of a file's name: the base class of ``PathMap``."""
 
 
 class Radio(Settings):
@@ -128,7 +131,7 @@ class Scene(Settings):
     default_height_m: Height = 15.0
     default_material: MaterialName = "brick"
     extent_m: float = Field(default=300.0, gt=0, le=limits.RANGE_M)
-    paths: pydantic.InstanceOf[PathMap] | str | None = None
+    paths: pydantic.InstanceOf[InMemoryPaths] | str | None = None
     transmitter: int | str | None = None
     receiver: int | None = None
     streets: int | None = Field(default=None, ge=1, le=limits.STREETS)
@@ -154,7 +157,7 @@ class Tracking(Settings):
     pilot_error_db: float = Field(default=0.5, ge=0, le=20)
 
 
-class Task(Settings):
+class TaskSettings(Settings):
     location_error_m: Radii = 10.0
     location_correlation_m: float = Field(default=0.0, ge=0)
     skeleton_size: int = Field(default=4, ge=1, le=limits.SKELETON_SIZE)
@@ -183,13 +186,13 @@ class Scenario(Settings):
     propagation: Propagation = Field(default_factory=Propagation)
     obstacles: Obstacles = Field(default_factory=Obstacles)
     tracking: Tracking = Field(default_factory=Tracking)
-    task: Task = Field(default_factory=Task)
+    task: TaskSettings = Field(default_factory=TaskSettings)
 
     @model_validator(mode="after")
     def _streets_stand_alone(self) -> Self:
         scene, walk = self.scene, self.walk
-        place = scene.buildings, scene.map, scene.paths, walk.waypoints_m, walk.file
-        if scene.streets and (any(place) or self.base_station.position_m):
+        layout = scene.buildings, scene.map, scene.paths, walk.waypoints_m, walk.file
+        if scene.streets and (any(layout) or self.base_station.position_m):
             raise ValueError(
                 "scene.streets generates its own buildings, walks and base station positions, "
                 "so it takes none of those, nor a map or paths"
@@ -201,6 +204,13 @@ class Scenario(Settings):
             super().__init__(**plain(sections))
         except pydantic.ValidationError as error:
             raise ScenarioError(explain(error, Scenario)) from None
+
+    @property
+    def aligned_budget_db(self) -> float:
+        """The SNR of a path with no loss, between aligned beams of the smallest arrays."""
+        ends = self.base_station, self.walk
+        elements = math.prod(min(map(math.prod, array_choices(end.array))) for end in ends)
+        return self.radio.link_budget_db + 10 * math.log10(elements)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()

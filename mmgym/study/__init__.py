@@ -1,1 +1,1 @@
-"""Evaluation, statistics, searches, figures and reports."""
+"""Numbers only: play, tune, score and search."""

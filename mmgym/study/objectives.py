@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmgym.envs.world import World
 from mmgym.errors import InputError, suggest
-from mmgym.policies.oracle import Oracle
-from mmgym.study.rollouts import Player, play
+from mmgym.study.rollouts import AnyPolicy, play
 from mmgym.study.statistics import share_interval
+from mmgym.tasks import Task
 
 _ONE_SIDED_95 = 0.9
 
@@ -28,10 +27,6 @@ class Objective(StrEnum):
     def statistic(self) -> str:
         return "return_mean" if self is Objective.RETURN else "rate_mbps_mean"
 
-    @property
-    def oracle(self) -> Oracle:
-        return Oracle() if self is Objective.RETURN else Oracle(budget=True, free_queries=True)
-
 
 class Trial(NamedTuple):
     return_mean: float
@@ -48,16 +43,18 @@ class Trial(NamedTuple):
         return True, getattr(self, objective.statistic)
 
 
-def trial(player: Player, world: World, seed: int, episodes: int) -> Trial:
+def trial(policy: AnyPolicy, task: Task, seed: int, episodes: int) -> Trial:
     returns, rates_mbps, queries = np.hstack(
         [
             [rollout.returns, rollout.mean_rates_mbps, rollout.queries]
-            for rollout in play(player, world, seed, episodes)
+            for rollout in play(policy, task, seed, episodes)
         ]
     )
-    task = world.scenario.task
-    over = int((queries > task.max_queries).sum())
-    keeps_budget = over == 0 or share_interval(over, episodes, _ONE_SIDED_95)[1] <= task.budget_risk
+    settings = task.scenario.task
+    over = int((queries > settings.max_queries).sum())
+    keeps_budget = (
+        over == 0 or share_interval(over, episodes, _ONE_SIDED_95)[1] <= settings.budget_risk
+    )
     return Trial(
         returns.mean().item(),
         rates_mbps.mean().item(),

@@ -2,42 +2,33 @@
 
 import functools
 import reprlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.envs import kernel
-from mmgym.envs.engine import Engine, Step, info_of
-from mmgym.envs.hindsight import search_codebooks
-from mmgym.envs.observation import Observations
-from mmgym.envs.world import World
+from mmgym import seeds
+from mmgym.engine.batch import Batch, Step
+from mmgym.engine.observation import Observations
 from mmgym.errors import PolicyError
-from mmgym.jit.lanes import WIDTH
-from mmgym.policies.oracle import Oracle
+from mmgym.policies.references import Reference, Stepper
 from mmgym.policies.rules import BatchPolicy, Policy, RandomPolicy
-from mmgym.study import seeds
+from mmgym.tasks import Task
 from mmgym.world.path_map import Floats, Indices
 
 _STEPS_PER_BATCH = 2**16
 _PROBES = 7
 
 
-@dataclass(frozen=True)
-class ExhaustiveSearch:
-    """No skeleton and no queries: try every pair of DFT codewords at every point."""
-
-
-Player: TypeAlias = Policy | Oracle | ExhaustiveSearch
+AnyPolicy: TypeAlias = Policy | Reference
 
 
 class Rollout(NamedTuple):
     """Episodes side by side. Arrays are (steps, episodes), and 0 after an episode's end."""
 
     first_seed: int
-    routes: Indices
+    walks: Indices
     rewards: Floats
     info: dict[str, NDArray[Any]]
 
@@ -67,35 +58,33 @@ def _totals(by_step: Floats) -> Floats:
     return functools.reduce(np.add, by_step)
 
 
-def play(player: Player, world: World, seed: int, episodes: int) -> Iterator[Rollout]:
+def play(policy: AnyPolicy, task: Task, seed: int, episodes: int) -> Iterator[Rollout]:
     """The first episodes of the seeds ``seed``, ``seed + 1``, and so on."""
-    batched = not callable(player) or _takes_batches(player, world)
-    size = max(_STEPS_PER_BATCH // world.most_steps, 64) if batched else 1
+    batched = not callable(policy) or _takes_batches(policy, task)
+    size = max(_STEPS_PER_BATCH // task.simulation.most_steps, 64) if batched else 1
     for first in range(seed, seed + episodes, size):
-        engine = Engine(world, min(size, seed + episodes - first))
-        engine.seed(first)
-        yield _play_batch(player, engine, first, batched)
+        batch = task.batch(min(size, seed + episodes - first), first)
+        yield _play_batch(policy, batch, first, batched)
 
 
-def sample_observations(world: World, walkers: int, steps: int) -> Observations:
-    """(steps, walkers, entries) from tuning episodes, with queries at random."""
-    engine, chance = Engine(world, walkers), RandomPolicy(0.3)
-    engine.seed(seeds.TUNING)
-    seen = [engine.restart().observations]
+def sample_observations(task: Task, episodes: int, steps: int) -> Observations:
+    """(steps, episodes, entries) from tuning episodes, with queries at random."""
+    batch, chance = task.batch(episodes, seeds.TUNING), RandomPolicy(0.3)
+    seen = [batch.restart().observations]
     while len(seen) < steps:
-        seen.append(engine.step(chance(seen[-1])).observations)
+        seen.append(batch.step(chance(seen[-1])).observations)
     return np.array(seen)
 
 
-def _takes_batches(policy: Policy, world: World) -> bool:
+def _takes_batches(policy: Policy, task: Task) -> bool:
     """Whether it answers a batch as it answers each observation. If not, it gets one at a time.
 
     The shape of the answer does not tell: a stray ``max()`` with no axis mixes the episodes.
     """
     if isinstance(policy, BatchPolicy):
-        policy.check_fit(world.scenario)
+        policy.check_fit(task.scenario)
         return True
-    seen = sample_observations(world, _PROBES, min(world.most_steps, 50))
+    seen = sample_observations(task, _PROBES, min(task.simulation.most_steps, 50))
 
     def answers(episode: Observations) -> NDArray[Any] | None:
         _forget(policy)
@@ -111,59 +100,34 @@ def _takes_batches(policy: Policy, world: World) -> bool:
     return all(own is None or np.array_equal(own, together[:, [k]]) for k, own in enumerate(apart))
 
 
-def _forget(player: Player) -> None:
-    if hasattr(player, "reset"):
-        player.reset()
+def _forget(policy: AnyPolicy) -> None:
+    if hasattr(policy, "reset"):
+        policy.reset()
 
 
-def _play_batch(player: Player, engine: Engine, seed: int, batched: bool) -> Rollout:
-    _forget(player)
-    decide = _decider(player, engine, seed, batched)
-    observations, *layouts = engine.restart()
-    numbers, counts, flags = (
-        np.zeros((engine.world.most_steps, *layout.shape), layout.dtype) for layout in layouts
+def _play_batch(policy: AnyPolicy, batch: Batch, seed: int, batched: bool) -> Rollout:
+    _forget(policy)
+    observations, *outputs = batch.restart()
+    most_steps = batch.simulation.most_steps
+    rewards, ended, info = (np.zeros((most_steps, batch.size), one.dtype) for one in outputs)
+    step = (
+        policy.stepper(batch) if isinstance(policy, Reference) else _stepper(policy, batch, batched)
     )
-    for t in range(engine.world.most_steps):
-        ended = engine.walkers["ended"].copy()
-        if ended.all():
+    for t in range(most_steps):
+        if batch.ended.all():
             break
-        orders = np.where(ended, kernel.SKIP, decide(t, observations))
-        searched_bps = _search(engine) * ~ended if isinstance(player, ExhaustiveSearch) else None
-        observations = observations.copy()
-        engine.run(orders, Step(observations, numbers[t], counts[t], flags[t]))
-        if searched_bps is not None:
-            _replace_rates(numbers[t], searched_bps, engine.world)
-    info = info_of(*numbers.swapaxes(0, 1), *counts.swapaxes(0, 1), *flags.swapaxes(0, 1))
-    return Rollout(seed, engine.walkers["route"].astype(int), numbers[:, kernel.REWARD], info)
+        step(Step(observations, rewards[t], ended[t], info[t]))
+    return Rollout(seed, batch.walks, rewards, Step(observations, rewards, ended, info).columns())
 
 
-def _decider(
-    player: Player, engine: Engine, seed: int, batched: bool
-) -> Callable[[int, Observations], Any]:
-    if isinstance(player, Oracle):
-        plan = player.plan(engine.world, seed, engine.size)
-        return lambda t, _: plan[t]
-    if isinstance(player, ExhaustiveSearch):
-        return lambda *_: kernel.KEEP
-
-    def decide(_: int, observations: Observations) -> Indices:
-        actions = player(observations if batched else observations[0])
+def _stepper(policy: Policy, batch: Batch, batched: bool) -> Stepper:
+    def step(out: Step) -> None:
+        seen = out.observations.copy()  # The policy may keep it.
+        answer = policy(seen if batched else seen[0])
         try:
-            return engine.orders(np.ravel(actions))
+            actions = batch.checked(np.ravel(answer))
         except ValueError as error:
-            raise PolicyError(f"the policy answered {reprlib.repr(actions)}: {error}") from None
+            raise PolicyError(f"the policy answered {reprlib.repr(answer)}: {error}") from None
+        batch.step_unfinished(actions, out)
 
-    return decide
-
-
-def _search(engine: Engine) -> Floats:
-    tables, rates_bps = engine.world.tables, np.empty(engine.size)
-    scratch = np.empty((tables.antennas["sides"][:, 2:].prod(axis=1).max(), WIDTH), np.float32)
-    search_codebooks(tables, engine.walkers, scratch, rates_bps)
-    return rates_bps
-
-
-def _replace_rates(numbers: Floats, rates_bps: Floats, world: World) -> None:
-    snr = np.exp2(rates_bps / world.tables.rules["bandwidth_hz"]) - 1
-    numbers[kernel.RATE_BPS], numbers[kernel.REWARD] = rates_bps, rates_bps * 1e-9
-    numbers[kernel.SNR_DB] = 10 * np.log10(np.maximum(snr, kernel.LEAST_SNR))
+    return step

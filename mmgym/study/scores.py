@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmgym.envs.world import World
 from mmgym.study.rollouts import Rollout
 from mmgym.study.statistics import Statistic, share_interval
+from mmgym.tasks import Task
 from mmgym.world.path_map import Floats
 
 _GROUPS = 32
@@ -29,8 +29,8 @@ class Score:
     rate_edges_mbps: Floats
     rate_cdf: Floats
     """The share of steps whose rate is below each edge."""
-    query_shares: Floats
-    """How often the policy queries at each row of the stop table, or NaN if it was never there."""
+    query_shares: list[Floats]
+    """For each walk, how often the policy queries at each point, or NaN if it was never there."""
 
     def keeps_budget(self, risk: float) -> bool:
         """Within sampling error: a policy tuned up to the budget lands on either side by chance."""
@@ -38,45 +38,48 @@ class Score:
         return share_interval(int(over.sum()), len(over))[0] <= risk
 
 
-def score(rollouts: Iterable[Rollout], world: World) -> Score:
-    tally = _Tally(world)
+def score(rollouts: Iterable[Rollout], task: Task) -> Score:
+    tally = _Tally(task)
     for rollout in rollouts:
         tally.add(rollout)
     return tally.finish()
 
 
 class _Tally:
-    def __init__(self, world: World) -> None:
-        self._world = world
-        self._bin_mbps = world.scenario.radio.bandwidth_mhz / _BINS_PER_BIT
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._bin_mbps = task.scenario.radio.bandwidth_mhz / _BINS_PER_BIT
         self._episodes = 0
         self._means: dict[str, list[Floats]] = {}
         self._histograms = np.zeros((_GROUPS, _MOST_BITS * _BINS_PER_BIT))
-        self._point_sums_mbps, self._point_visits = np.zeros((2, _GROUPS, world.most_steps))
-        self._stop_queries, self._stop_visits = np.zeros((2, len(world.tables.stops)))
+        self._point_sums_mbps, self._point_visits = np.zeros(
+            (2, _GROUPS, task.simulation.most_steps)
+        )
+        self._starts = np.cumsum([0, *map(len, task.simulation.walks_m)])
+        self._queries, self._visits = np.zeros((2, self._starts[-1]))
 
     def add(self, rollout: Rollout) -> None:
-        task, played = self._world.scenario.task, rollout.played
+        settings, played = self._task.scenario.task, rollout.played
         rates_mbps = rollout.info["rate_bps"] / 1e6
-        under = (played & (rates_mbps < task.rate_threshold_mbps)).sum(axis=0) / rollout.steps
+        under = (played & (rates_mbps < settings.rate_threshold_mbps)).sum(axis=0) / rollout.steps
         for name, values in {
             "return_mean": rollout.returns,
             "rate_mbps_mean": rollout.mean_rates_mbps,
             "under_threshold_share": under.astype(np.float32),
             "queries_mean": rollout.queries.astype(np.int16),
-            "over_budget_share": rollout.queries > task.max_queries,
+            "over_budget_share": rollout.queries > settings.max_queries,
         }.items():
             self._means.setdefault(name, []).append(values)
 
         step, episode = np.nonzero(played)
         group, rates_mbps = (self._episodes + episode) % _GROUPS, rates_mbps[played]
-        stop = self._world.tables.routes["first_stop"][rollout.routes[episode]] + step + 1
+        point = self._starts[rollout.walks[episode]] + step + 1
         rate_bin = (rates_mbps / self._bin_mbps).astype(int)
         _add_at(self._histograms, (group, rate_bin), 1.0)
         _add_at(self._point_sums_mbps, (group, step), rates_mbps)
         _add_at(self._point_visits, (group, step), 1.0)
-        _add_at(self._stop_queries, (stop,), rollout.info["queried"][played].astype(float))
-        _add_at(self._stop_visits, (stop,), 1.0)
+        _add_at(self._queries, (point,), rollout.info["queried"][played].astype(float))
+        _add_at(self._visits, (point,), 1.0)
         self._episodes += played.shape[1]
 
     def finish(self) -> Score:
@@ -101,7 +104,9 @@ class _Tally:
             tuple(_jackknife(means) for means in means_mbps.T),
             edges_mbps,
             cdfs[0].copy(),
-            self._stop_queries / np.where(self._stop_visits, self._stop_visits, np.nan),
+            np.split(
+                self._queries / np.where(self._visits, self._visits, np.nan), self._starts[1:-1]
+            ),
         )
 
     def _leaving_one_out(self, by_group: Floats) -> Floats:

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmgym.envs.world import build_world
 from mmgym.errors import InputError
 from mmgym.scenario import Scenario, ScenarioSource, load_scenario
+from mmgym.seeds import check_test_seeds
 from mmgym.study import tuning
-from mmgym.study.entrants import enter
+from mmgym.study.candidates import prepare
 from mmgym.study.objectives import Objective
 from mmgym.study.rollouts import play
 from mmgym.study.scores import Score, score
-from mmgym.study.seeds import check_test_seeds
+from mmgym.tasks import task_of
 
 
 class ThresholdSearch(NamedTuple):
@@ -70,8 +70,8 @@ def search_threshold(
     if bounds is not None and not 0 <= bounds[0] <= bounds[1] < np.inf:
         raise InputError(f"bounds should be (lowest, highest), from 0 up, not {bounds!r}")
     scan = None if bounds is None else np.linspace(*bounds, 21)
-    world = build_world(load_scenario(scenario))
-    tuned = tuning.tune("threshold", world, Objective.BUDGET, episodes, scan)
+    task = task_of(load_scenario(scenario))
+    tuned = tuning.tune("threshold", task, Objective.BUDGET, episodes, scan)
     best = tuned.trials[tuned.parameter]
     threshold = tuned.parameter if tuned.feasible else None
     return ThresholdSearch(
@@ -94,19 +94,19 @@ def search_location_error(
     check_test_seeds(seed, episodes)
     trials = []
     for radius_m in radii_m:
-        world = build_world(load_scenario(scenario, {"task.location_error_m": radius_m}))
-        entrant = enter(policy, world, Objective.BUDGET)
-        result = score(play(entrant.player, world, seed, episodes), world)
-        trials.append(radius_trial(world.scenario, entrant.setting, result))
+        task = task_of(load_scenario(scenario, {"task.location_error_m": radius_m}))
+        candidate = prepare(policy, task, Objective.BUDGET)
+        result = score(play(candidate.policy, task, seed, episodes), task)
+        trials.append(radius_trial(task.scenario, candidate.setting, result))
     return LocationErrorSearch(tuple(trials))
 
 
 def radius_trial(scenario: Scenario, setting: str, result: Score) -> RadiusTrial:
-    task, figures = scenario.task, {name: s.value for name, s in result.statistics.items()}
+    settings, figures = scenario.task, {name: s.value for name, s in result.statistics.items()}
     return RadiusTrial(
-        location_error_m=float(np.max(task.location_error_m)),
+        location_error_m=float(np.max(settings.location_error_m)),
         setting=setting,
-        keeps_budget=result.keeps_budget(task.budget_risk),
-        keeps_rate=figures["worst_point_rate_mbps"] >= task.rate_threshold_mbps,
+        keeps_budget=result.keeps_budget(settings.budget_risk),
+        keeps_rate=figures["worst_point_rate_mbps"] >= settings.rate_threshold_mbps,
         **{name: figures[name] for name in RadiusTrial._fields if name in figures},
     )

@@ -21,7 +21,7 @@ class Building(NamedTuple):
 
 
 class Block:
-    """Buildings that may touch or overlap, indexed by place."""
+    """Buildings that may touch or overlap, indexed by position."""
 
     def __init__(self, buildings: Sequence[Building] = ()) -> None:
         limits.check(len(buildings), limits.BUILDINGS, "buildings")
@@ -33,11 +33,11 @@ class Block:
         self._tree = shapely.STRtree(self.footprints)
 
     def tallest_at(self, xy_m: Floats) -> Indices:
-        """The number of the tallest building at each place, walls included, or −1 outdoors."""
-        place, building = self._tree.query(shapely.points(xy_m), predicate="intersects")
+        """The number of the tallest building at each position, walls included, or −1 outdoors."""
+        position, building = self._tree.query(shapely.points(xy_m), predicate="intersects")
         ascending = np.argsort(self.heights_m[building], kind="stable")
         tallest = np.full(len(xy_m), -1)
-        tallest[place[ascending]] = building[ascending]
+        tallest[position[ascending]] = building[ascending]
         return tallest
 
     def indoors(self, points_m: Floats) -> NDArray[np.bool_]:

@@ -13,20 +13,20 @@ _FILLS = {"brick": "#e3cfc4", "glass": "#cfe3ee"}
 _OTHER_FILL = "#d9d9d9"
 
 
-class Plan:
+class MapView:
     """Draws in metres. Turned, y runs to the right and x downwards, to suit a wide figure."""
 
     def __init__(self, axes: Axes, view_m: Floats, margin_m: float, may_turn: bool = True) -> None:
         self.axes = axes
         low, high = view_m.min(axis=0) - margin_m, view_m.max(axis=0) + margin_m
         self._turned = may_turn and (high - low)[1] > (high - low)[0]
-        (left, right), (bottom, top) = self.place(np.array([low, high])).T
+        (left, right), (bottom, top) = self.project(np.array([low, high])).T
         axes.set(xlim=(left, right), ylim=(top, bottom) if self._turned else (bottom, top))
         across, up = "yx" if self._turned else "xy"
         axes.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", aspect="equal", autoscale_on=False)
         axes.grid(False)
 
-    def place(self, points_m: Floats) -> Floats:
+    def project(self, points_m: Floats) -> Floats:
         """(..., 2) drawing coordinates of (..., 2 or 3) points."""
         return points_m[..., [1, 0] if self._turned else [0, 1]]
 
@@ -34,7 +34,7 @@ class Plan:
         outlines = []
         for building in block.buildings:
             rings = shapely.get_rings(shapely.geometry.polygon.orient(building.footprint))
-            parts = [Outline(self.place(np.array(ring.coords)), closed=True) for ring in rings]
+            parts = [Outline(self.project(np.array(ring.coords)), closed=True) for ring in rings]
             outlines.append(Outline.make_compound_path(*parts))
         fills = [_FILLS.get(building.material, _OTHER_FILL) for building in block.buildings]
         shapes = PathCollection(outlines, facecolors=fills, edgecolors="#8a8a8a", linewidths=0.6)
@@ -42,7 +42,7 @@ class Plan:
 
     def base_station(self, position_m: Floats) -> None:
         style = {"markersize": 13, "color": "#d62728", "markeredgecolor": "white", "zorder": 9}
-        self.axes.plot(*self.place(position_m), "*", label="base station", **style)  # type: ignore[arg-type]
+        self.axes.plot(*self.project(position_m), "*", label="base station", **style)  # type: ignore[arg-type]
 
     def walk(self, walk_m: Floats, label: str | None = "walk") -> None:
-        self.axes.plot(*self.place(walk_m).T, ":", color="#222222", linewidth=1.1, label=label)
+        self.axes.plot(*self.project(walk_m).T, ":", color="#222222", linewidth=1.1, label=label)

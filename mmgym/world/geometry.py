@@ -36,10 +36,10 @@ def segments(lines: Sequence[shapely.Geometry]) -> tuple[Floats, Floats]:
     return xy[:-1][joined], xy[1:][joined]
 
 
-def spacing_m(places_m: Floats) -> float:
-    """The typical distance from a place to the next one, or 0 if they all coincide."""
-    tree = shapely.STRtree(shapely.points(places_m))
-    sample = tree.geometries[:: len(places_m) // 1_000 + 1]
+def spacing_m(positions_m: Floats) -> float:
+    """The typical distance from a position to the next one, or 0 if they all coincide."""
+    tree = shapely.STRtree(shapely.points(positions_m))
+    sample = tree.geometries[:: len(positions_m) // 1_000 + 1]
     _, gaps_m = tree.query_nearest(sample, return_distance=True, exclusive=True, all_matches=False)
     return float(np.median(gaps_m)) if len(gaps_m) else 0.0
 

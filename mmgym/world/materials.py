@@ -2,9 +2,10 @@
 
 import math
 import typing
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-MaterialName = Literal["brick", "concrete", "glass", "wood", "metal"]
+from mmgym.scenario.settings import MaterialName
+
 NAMES: tuple[MaterialName, ...] = typing.get_args(MaterialName)
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0

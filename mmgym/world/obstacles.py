@@ -1,4 +1,4 @@
-"""Temporary obstacles: their kinds, and the room that a street has for them.
+"""Temporary obstacles: their kinds, and the free ground that a street has for them.
 
 Obstacles are boxes aligned with the street. The free ground is cut into narrow strips
 along the street; a box stands anywhere on a strip, or shuttles between its ends. No strip lets a
@@ -36,7 +36,7 @@ STRIP_M = 0.5
 _CLEARANCE_M = STRIP_M / 2 + 0.05
 
 
-class Room(NamedTuple):
+class FreeGround(NamedTuple):
     frame_deg: float
     """The azimuth of the street frame's x axis. The street runs along y."""
     area_m2: float
@@ -44,8 +44,8 @@ class Room(NamedTuple):
     """For each kind, rows of x, first y and length, in the street frame."""
 
 
-def find_room(block: Block, walk_m: Floats, origin_m: Floats) -> Room:
-    """The room along a walk, in a street frame that has its origin at ``origin_m``."""
+def find_free_ground(block: Block, walk_m: Floats, origin_m: Floats) -> FreeGround:
+    """The free ground along a walk, in a street frame that has its origin at ``origin_m``."""
     frame_deg = _frame_deg(walk_m)
 
     def framed(xy_m: Floats) -> Floats:
@@ -53,13 +53,13 @@ def find_room(block: Block, walk_m: Floats, origin_m: Floats) -> Room:
 
     near = shapely.LineString(walk_m).simplify(1.0).buffer(REACH_M, quad_segs=4)
     street, built = shapely.transform([near, block.covered(near)], framed)
-    stops_m = framed(np.unique(walk_m, axis=0))
+    points_m = framed(np.unique(walk_m, axis=0))
     strips_m = {
-        footprint_m: _strips(street, built, stops_m, np.divide(footprint_m, 2) + _CLEARANCE_M)
+        footprint_m: _strips(street, built, points_m, np.divide(footprint_m, 2) + _CLEARANCE_M)
         for footprint_m in {kind.footprint_m for kind in KINDS}
     }
     area_m2 = street.difference(built).area
-    return Room(frame_deg, area_m2, tuple(strips_m[kind.footprint_m] for kind in KINDS))
+    return FreeGround(frame_deg, area_m2, tuple(strips_m[kind.footprint_m] for kind in KINDS))
 
 
 def _frame_deg(walk_m: Floats) -> float:
@@ -72,14 +72,14 @@ def _frame_deg(walk_m: Floats) -> float:
 
 
 def _strips(
-    street: shapely.Geometry, built: shapely.Geometry, stops_m: Floats, margin_m: Floats
+    street: shapely.Geometry, built: shapely.Geometry, points_m: Floats, margin_m: Floats
 ) -> Floats:
-    walker = shapely.union_all(shapely.box(*(stops_m - margin_m).T, *(stops_m + margin_m).T))
+    user = shapely.union_all(shapely.box(*(points_m - margin_m).T, *(points_m + margin_m).T))
     # In units of the margin a box is a square, whose corner reaches √2 towards a skew wall.
     grown = shapely.transform(built, lambda xy_m: xy_m / margin_m).buffer(
         2**0.5, join_style="mitre"
     )
-    free = street.difference(shapely.transform(grown, lambda xy: xy * margin_m)).difference(walker)
+    free = street.difference(shapely.transform(grown, lambda xy: xy * margin_m)).difference(user)
     a, b = segments(shapely.get_rings(shapely.get_parts(free)))
 
     # Scan conversion: along the middle of a strip, the outline is entered and left in turn.

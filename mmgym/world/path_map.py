@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
+from mmgym.scenario.settings import InMemoryPaths
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 
-class PathMap:
+class PathMap(InMemoryPaths):
     """Points and their paths. The tracer and every importer end here; the engine reads no more.
 
     Each argument but ``points_m`` and the last two has an entry per path, in any order. Angles
@@ -25,7 +26,7 @@ class PathMap:
         gain_db: the mean power gain between isotropic antennas.
         length_m: the unfolded length.
         bounces: how often the path changes direction; 0 for the direct one.
-        interactions_m: (paths, K, 3) places of the bounces, in order from the base station and
+        interactions_m: (paths, K, 3) positions of the bounces, in order from the base station and
             padded with NaN. Where they are unknown, see docs/your-own-data.md on blockage.
         transmitter_m: the base station's position, which then takes the scenario's place.
         frequency_ghz: the carrier that the gains are for, likewise.

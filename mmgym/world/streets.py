@@ -12,8 +12,8 @@ from mmgym.scenario.settings import Scenario, span
 from mmgym.world import walks
 from mmgym.world.buildings import Block
 from mmgym.world.geometry import lattice_within
-from mmgym.world.layouts import Layout
-from mmgym.world.obstacles import Room, find_room
+from mmgym.world.layout import Layout
+from mmgym.world.obstacles import FreeGround, find_free_ground
 from mmgym.world.path_map import Floats, Indices, PathMap
 from mmgym.world.tracing.tracer import trace
 
@@ -36,16 +36,16 @@ class Street:
         return [self.path_map.points_m[walk, :2] for walk in self.walks]
 
     @functools.cached_property
-    def rooms(self) -> tuple[Room, ...]:
+    def free_ground(self) -> tuple[FreeGround, ...]:
         """Where obstacles may stand along each walk."""
-        return tuple(find_room(self.block, line, self.base_station_m[:2]) for line in self.walks_m)
+        return tuple(
+            find_free_ground(self.block, line, self.base_station_m[:2]) for line in self.walks_m
+        )
 
 
-def build_street(
-    scenario: Scenario, layout: Layout, path_map: PathMap | None, most_paths: int = TRUE_PATHS
-) -> Street:
+def build_street(scenario: Scenario, layout: Layout, most_paths: int = TRUE_PATHS) -> Street:
     """Trace the layout, unless there is a path map already, and lay its walks on the points."""
-    grid_m = scenario.scene.grid_m
+    grid_m, path_map = scenario.scene.grid_m, layout.path_map
     _check_base_station(layout)
     for walk_m in layout.walks_m:
         _check_walk(scenario, layout, walk_m)
@@ -55,18 +55,22 @@ def build_street(
         raise ScenarioError("no path leads from the base station to any point of the map")
     walks_m = layout.walks_m
     if not walks_m:
-        from mmgym.world.strolls import generate_walks
+        from mmgym.world.generated_walks import WalkDraw, generate_walks
 
-        walks_m = generate_walks(scenario, layout.block, path_map)
-    places_m = [walks.resample(walk_m, grid_m) for walk_m in walks_m]
-    points = walks.snap(np.concatenate(places_m), path_map.points_m, grid_m)
+        budget_db, on_map = scenario.aligned_budget_db, bool(scenario.scene.map)
+        settings = WalkDraw(
+            scenario.walk.count, scenario.walk.length_m, grid_m, scenario.scene.seed
+        )
+        walks_m = generate_walks(settings, layout.block, path_map, budget_db, on_map)
+    positions_m = [walks.resample(walk_m, grid_m) for walk_m in walks_m]
+    points = walks.snap(np.concatenate(positions_m), path_map.points_m, grid_m)
     return Street(
         layout.block,
         path_map,
         layout.base_station_m,
         layout.azimuth_deg,
         path_map.frequency_ghz or scenario.radio.frequency_ghz,
-        tuple(np.split(points, np.cumsum([len(places) for places in places_m[:-1]], dtype=int))),
+        tuple(np.split(points, np.cumsum([len(one) for one in positions_m[:-1]], dtype=int))),
     )
 
 
@@ -79,7 +83,7 @@ def trace_layout(scenario: Scenario, layout: Layout, points_m: Floats, most_path
 def _lattice(scenario: Scenario, layout: Layout) -> Floats:
     """(N, 3) outdoor points around the walks, or else in a square about the base station.
 
-    An estimate's nearest point is never more than 2r from the walker, so no query can tell that
+    An estimate's nearest point is never more than 2r from the user, so no query can tell that
     the lattice ends there.
     """
     grid_m = scenario.scene.grid_m

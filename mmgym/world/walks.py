@@ -12,11 +12,11 @@ from mmgym.world.path_map import Floats, Indices
 SEE_THE_PICTURE = "`mmgym trace SCENARIO --picture map.png` shows where things stand"
 
 _OFF_THE_MAP_STEPS = 2.0
-"""A place is off the map when its nearest point is more than this many steps and spacings away."""
+"""A position is off the map when no point is within this many steps and spacings."""
 
 
 def resample(waypoints_m: Floats, step_m: float) -> Floats:
-    """A place every ``step_m`` along the line, starting with its first waypoint."""
+    """A position every ``step_m`` along the line, starting with its first waypoint."""
     walked_m = np.append(0, np.linalg.norm(np.diff(waypoints_m, axis=0), axis=1).cumsum())
     count = int(walked_m[-1] / step_m + 1e-9) + 1
     limits.check(count, limits.WALK_POINTS, f"walk points ({walked_m[-1]:,.0f} m)")
@@ -39,22 +39,24 @@ def check_outdoors(line_m: Floats, block: Block, leeway_m: float = 0.0) -> None:
         )
 
 
-def snap(places_m: Floats, points_m: Floats, step_m: float) -> Indices:
-    """The nearest map point to each place; of two as near, the earlier."""
+def snap(positions_m: Floats, points_m: Floats, step_m: float) -> Indices:
+    """The nearest map point to each position; of two as near, the earlier."""
     tree = shapely.STRtree(shapely.points(points_m[:, :2]))
-    (place, point), gap_m = tree.query_nearest(shapely.points(places_m), return_distance=True)
+    (position, point), gap_m = tree.query_nearest(shapely.points(positions_m), return_distance=True)
     worst_m = gap_m.max() / _OFF_THE_MAP_STEPS
     if worst_m > step_m and worst_m > spacing_m(points_m[:, :2]):
-        raise ScenarioError(_off_the_map(places_m[place[gap_m.argmax()]], gap_m.max(), points_m))
-    nearest = np.full(len(places_m), len(points_m))
-    np.minimum.at(nearest, place, point)
+        raise ScenarioError(
+            _off_the_map(positions_m[position[gap_m.argmax()]], gap_m.max(), points_m)
+        )
+    nearest = np.full(len(positions_m), len(points_m))
+    np.minimum.at(nearest, position, point)
     return nearest
 
 
-def _off_the_map(place_m: Floats, gap_m: float, points_m: Floats) -> str:
+def _off_the_map(position_m: Floats, gap_m: float, points_m: Floats) -> str:
     (west, south), (east, north) = points_m[:, :2].min(0), points_m[:, :2].max(0)
     return (
-        f"the walk is off the map: ({place_m[0]:.1f}, {place_m[1]:.1f}) is {gap_m:.1f} m from the "
-        f"nearest point, and the points span x = {west:.1f} to {east:.1f} and y = {south:.1f} to "
-        f"{north:.1f}; move the walk, or leave it out to have walks generated"
+        f"the walk is off the map: ({position_m[0]:.1f}, {position_m[1]:.1f}) is {gap_m:.1f} m "
+        f"from the nearest point, and the points span x = {west:.1f} to {east:.1f} and y = "
+        f"{south:.1f} to {north:.1f}; move the walk, or leave it out to have walks generated"
     )

@@ -1,7 +1,9 @@
 import pytest
 
 import mmgym
-from mmgym.study.entrants import BASELINES
+from mmgym.tasks.tracking import TrackingTask
+
+BASELINES = TrackingTask.baselines
 
 
 @pytest.mark.parametrize("scenario", ["paper-narrow", "paper-wide"])

@@ -12,8 +12,8 @@ from scipy import stats
 from mmgym.errors import InputError
 from mmgym.scenario.loading import PRESETS
 from mmgym_agents.sweeps.plans import load_plan
-from mmgym_agents.sweeps.tasks import Parcel
 from mmgym_agents.sweeps.tolerance import Tolerance
+from mmgym_agents.sweeps.work import PackedScenario
 
 SWEEP = """
 algorithms = ["tiny.toml"]
@@ -126,9 +126,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(home, tmp_pat
 def test_a_parcel_needs_no_shared_disk(tmp_path):
     (tmp_path / "sweep.toml").write_text('set = { "walk.file" = "walk.csv" }')
     (tmp_path / "walk.csv").write_text("x,y\n8,0\n8,9\n")
-    parcel = Parcel.pack(load_plan(str(tmp_path / "sweep.toml"), {}).cells[0].job.scenario)
+    packed = PackedScenario.pack(load_plan(str(tmp_path / "sweep.toml"), {}).cells[0].job.scenario)
     (tmp_path / "walk.csv").unlink()
-    assert episode(parcel.unpack(), lambda observation: 0)["y_m"].tolist() == [3, 6, 9]
+    assert episode(packed.unpack(), lambda observation: 0)["y_m"].tolist() == [3, 6, 9]
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from helpers import ENV_ID, cli
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mmgym
-from mmgym import files
-from mmgym.envs.world import build_world
-from mmgym.study import objectives, seeds
+from mmgym import files, seeds
+from mmgym.study import objectives
 from mmgym.study.objectives import Objective
+from mmgym.tasks import task_of
 from mmgym_agents import jobs, models
 from mmgym_agents.checkpoints import Checkpoint
 from mmgym_agents.rounds import train_round
@@ -113,8 +113,8 @@ def test_what_a_run_folder_keeps(run):
     )
     assert [event.value for event in events.Scalars("validation/return")] == pytest.approx(returns)
 
-    world = build_world(mmgym.load_scenario("paper-wide"))
-    assert objectives.trial(mmgym.load_policy(run), world, seeds.VALIDATION, 50).return_mean == max(
+    task = task_of(mmgym.load_scenario("paper-wide"))
+    assert objectives.trial(mmgym.load_policy(run), task, seeds.VALIDATION, 50).return_mean == max(
         returns
     )
 

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from helpers import ENV_ID, STILL, box, episode, field, python
 
 import mmgym
-from mmgym.envs.observation import PER_BEAM, SCALARS
+from mmgym.engine.observation import PER_BEAM, SCALARS
 from mmgym.envs.single import PathSkeletonEnv
 
 

@@ -8,9 +8,9 @@ import shapely
 from helpers import field
 
 from mmgym import DataWarning, ScenarioError
-from mmgym.envs.world import build_world
+from mmgym.engine.simulation import build_simulation
 from mmgym.formats.footprints import parse_height_m
-from mmgym.formats.places import read_places
+from mmgym.formats.layouts import read_layouts
 from mmgym.world.streets import trace_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmgym.DataWarning")
@@ -89,13 +89,11 @@ TOWN = [(25, 15), (25, 15), (100, 7.5), (100, 12.5), (100, 30.48), (300, 10), (8
 
 
 def read(path, overrides=ORIGIN):
-    return read_places(field({"scene.map": path} | overrides))[0]
+    return read_layouts(field({"scene.map": path} | overrides))[0]
 
 
 def measures(path):
-    return sorted(
-        (round(b.footprint.area / 5) * 5, b.height_m) for b in read(path).layout.block.buildings
-    )
+    return sorted((round(b.footprint.area / 5) * 5, b.height_m) for b in read(path).block.buildings)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +117,7 @@ def test_a_town_with_one_warning(tmp_path):
         "1 skipped as raised",
     ):
         assert note in str(warning.message)
-    glass = [b for b in read(tmp_path / "town.osm").layout.block.buildings if b.material == "glass"]
+    glass = [b for b in read(tmp_path / "town.osm").block.buildings if b.material == "glass"]
     assert shapely.bounds(glass[0].footprint) == pytest.approx([10, 0, 20, 10], abs=0.02)
 
 
@@ -196,7 +194,7 @@ def test_too_many_buildings(tmp_path, monkeypatch):
 def test_generated_walks_stay_outdoors_and_an_edited_map_is_read_again(tmp_path):
     (tmp_path / "town.osm").write_text(town().text())
     scenario = field({"scene.map": tmp_path / "town.osm", "scene.extent_m": 200} | ORIGIN)
-    (street,) = build_world(scenario).streets
+    (street,) = build_simulation(scenario).streets
     assert len(street.walks) == 32
     for walk_m in street.walks_m:
         assert (street.block.tallest_at(walk_m) < 0).all()
@@ -204,7 +202,7 @@ def test_generated_walks_stay_outdoors_and_an_edited_map_is_read_again(tmp_path)
         assert (np.abs(walk_m - [40, 30]) <= [63, 53]).all()
         assert np.abs(np.diff(walk_m, axis=0)).max() <= 3
     (tmp_path / "town.osm").write_text(town().text().replace('v="roof"', 'v="house"'))
-    assert len(build_world(scenario).streets[0].block.buildings) == len(TOWN) + 1
+    assert len(build_simulation(scenario).streets[0].block.buildings) == len(TOWN) + 1
 
 
 def test_a_walk_off_the_map(tmp_path):
@@ -222,7 +220,10 @@ def test_chicago_agrees_with_wireless_insite_on_direct_paths(data):
         "radio.frequency_ghz": 3.5,
     }
     insite = {"scene.paths": data / "deepmimo/chicago_3p5", "scene.transmitter": 2}
-    theirs, layout = read_places(field(insite))[0].path_map, read_places(field(overrides))[0].layout
+    theirs, layout = (
+        read_layouts(field(insite))[0].path_map,
+        read_layouts(field(overrides))[0],
+    )
     ours = trace_layout(field(overrides), layout, theirs.points_m, 16)
     outdoors = ~layout.block.indoors(theirs.points_m)
     mine, other = (
@@ -238,7 +239,7 @@ def test_chicago_agrees_with_wireless_insite_on_direct_paths(data):
 
 
 def test_neukolln_has_its_courtyards_and_parts(data):
-    buildings = read(data / "osm/neukolln.osm", {}).layout.block.buildings
+    buildings = read(data / "osm/neukolln.osm", {}).block.buildings
     built = shapely.get_parts(shapely.union_all([building.footprint for building in buildings]))
     assert max(shapely.Polygon(ring).area for block in built for ring in block.interiors) > 100
     assert max(building.height_m for building in buildings) == 50

@@ -7,9 +7,9 @@ from helpers import box, cli, episode, field
 
 import mmgym
 from mmgym import DataWarning, ScenarioError
-from mmgym.envs.world import build_world
+from mmgym.engine.simulation import build_simulation
+from mmgym.formats.layouts import read_layouts
 from mmgym.formats.path_csv import COLUMNS
-from mmgym.formats.places import read_places
 
 C = 299_792_458
 PER_PATH = (
@@ -30,7 +30,9 @@ def traced():
         "scene.buildings": [box(0, -3, 4, 3), box(12, -40, 20, -12)],
         "propagation.penetration": False,
     }
-    (street,) = build_world(field(overrides | {"walk.waypoints_m": [[8, -30], [8, 30]]})).streets
+    (street,) = build_simulation(
+        field(overrides | {"walk.waypoints_m": [[8, -30], [8, 30]]})
+    ).streets
     arrays, (walk,) = street.path_map.arrays(), street.walks
     kept = np.isin(arrays["point"], walk)
     arrays = {
@@ -43,7 +45,7 @@ def traced():
 
 
 def read(path, **scene):
-    return read_places(field({"scene": {"paths": path} | scene}))[0]
+    return read_layouts(field({"scene": {"paths": path} | scene}))[0]
 
 
 def assert_same_paths(one, other):
@@ -83,11 +85,11 @@ def write_deepmimo(folder, paths, ending=".npz", elevations=False):
 )
 def test_deepmimo(tmp_path, traced, ending, elevations):
     write_deepmimo(tmp_path, traced, ending, elevations)
-    place = read(tmp_path, transmitter="1:1")
-    assert_same_paths(place.path_map, traced)
-    assert place.path_map.bounces.tolist() == traced.bounces.tolist()
-    assert place.path_map.interactions_m == pytest.approx(traced.interactions_m, nan_ok=True)
-    assert (place.path_map.frequency_ghz, place.layout.base_station_m.tolist()) == (
+    layout = read(tmp_path, transmitter="1:1")
+    assert_same_paths(layout.path_map, traced)
+    assert layout.path_map.bounces.tolist() == traced.bounces.tolist()
+    assert layout.path_map.interactions_m == pytest.approx(traced.interactions_m, nan_ok=True)
+    assert (layout.path_map.frequency_ghz, layout.base_station_m.tolist()) == (
         3.5,
         [-9.5, 0, 6],
     )
@@ -102,7 +104,7 @@ def test_deepmimo_errors(tmp_path, traced):
     with pytest.raises(ScenarioError, match="no usable transmitter 7"):
         read(tmp_path, transmitter=7)
     with pytest.warns(DataWarning, match="position_m is ignored"):
-        read_places(
+        read_layouts(
             field(
                 {
                     "scene": {"paths": tmp_path, "transmitter": "1:1"},
@@ -152,11 +154,11 @@ def write_qd(folder, paths, as_json):
 @pytest.mark.parametrize("as_json", [True, False])
 def test_qd(tmp_path, traced, as_json):
     write_qd(tmp_path, traced, as_json)
-    place = read(tmp_path)
-    assert_same_paths(place.path_map, traced)
-    assert (place.path_map.bounces == 0).tolist() == (traced.bounces == 0).tolist()
-    assert place.path_map.frequency_ghz == 28
-    assert place.layout.walks_m[0].tolist() == traced.points_m[:, :2].tolist()
+    layout = read(tmp_path)
+    assert_same_paths(layout.path_map, traced)
+    assert (layout.path_map.bounces == 0).tolist() == (traced.bounces == 0).tolist()
+    assert layout.path_map.frequency_ghz == 28
+    assert layout.walks_m[0].tolist() == traced.points_m[:, :2].tolist()
 
 
 def test_qd_errors(tmp_path, traced):
@@ -214,7 +216,7 @@ def test_bad_csv(tmp_path, row, message):
 
 
 def test_sionnas_csv_tells_where_its_transmitter_is(data):
-    assert read(data / "sionna/paths.csv").layout.base_station_m == pytest.approx(
+    assert read(data / "sionna/paths.csv").base_station_m == pytest.approx(
         [-9.5, 10.3, 6], abs=0.002
     )
 
@@ -233,9 +235,9 @@ def test_real_deepmimo(data):
     ("name", "frequency_ghz", "walks"), [("ParkingLot", 28, 1), ("StreetCanyon", 60, 2)]
 )
 def test_real_qd(data, name, frequency_ghz, walks):
-    place = read(data / "qd" / name)
-    paths = place.path_map
-    assert (paths.frequency_ghz, len(place.layout.walks_m)) == (frequency_ghz, walks)
+    layout = read(data / "qd" / name)
+    paths = layout.path_map
+    assert (paths.frequency_ghz, len(layout.walks_m)) == (frequency_ghz, walks)
     assert paths.point[paths.bounces == 0].tolist() == list(range(len(paths.points_m)))
     known = np.isfinite(paths.interactions_m[:, 0, 0])
     x, y, _ = (paths.interactions_m[known, 0] - paths.transmitter_m).T

@@ -4,7 +4,7 @@ import pytest
 from helpers import box, field
 
 from mmgym import DataWarning, ScenarioError
-from mmgym.formats.places import read_places
+from mmgym.formats.layouts import read_layouts
 
 WALK = [[8.5, -12.25], [8.5, 1030.125]]
 ORIGIN = {"scene.origin": {"latitude": 52.0, "longitude": 13.0}}
@@ -12,7 +12,7 @@ ORIGIN = {"scene.origin": {"latitude": 52.0, "longitude": 13.0}}
 
 def walks(tmp_path, name, content, overrides=None):
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_places(field({"walk.file": tmp_path / name} | (overrides or {})))[0].layout.walks_m
+    return read_layouts(field({"walk.file": tmp_path / name} | (overrides or {})))[0].walks_m
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,4 @@ def test_bad_gpx(tmp_path, content, overrides, message):
 @pytest.mark.filterwarnings("ignore::mmgym.DataWarning")
 @pytest.mark.parametrize(("name", "count"), [("Mojstrovka", 1), ("cerknicko-jezero", 4)])
 def test_real_recordings(data, name, count):
-    assert (
-        len(read_places(field({"walk.file": data / f"tracks/{name}.gpx"}))[0].layout.walks_m)
-        == count
-    )
+    assert len(read_layouts(field({"walk.file": data / f"tracks/{name}.gpx"}))[0].walks_m) == count

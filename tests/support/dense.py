@@ -48,9 +48,9 @@ class DenseLink:
         mine = np.flatnonzero(self.paths.point == point)
         return mine[np.argsort(-self.paths.gain_db[mine], kind="stable")][:count]
 
-    def nearest_distances_m(self, place_m):
+    def nearest_distances_m(self, position_m):
         """From a place to each map point that has a skeleton."""
-        gaps_m = np.linalg.norm(self.paths.points_m[:, :2] - place_m, axis=1)
+        gaps_m = np.linalg.norm(self.paths.points_m[:, :2] - position_m, axis=1)
         return np.where(np.isin(np.arange(len(gaps_m)), self.paths.point), gaps_m, np.inf)
 
     def directions(self, path, stored=False):

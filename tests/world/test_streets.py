@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mmgym
-from mmgym.envs.world import build_world
+from mmgym.engine.simulation import build_simulation
 from mmgym.world.geometry import lattice_within
 from mmgym.world.walks import resample
 
@@ -29,7 +29,7 @@ def test_resampling_goes_round_corners_and_past_pauses():
 
 
 def test_the_lattice_is_anchored_outdoors_and_wide_enough():
-    (street,) = build_world(mmgym.load_scenario()).streets
+    (street,) = build_simulation(mmgym.load_scenario()).streets
     xy_m = street.path_map.points_m[:, :2]
     assert not ((xy_m - [8, -75]) % 3).any()
     assert (street.block.tallest_at(xy_m) < 0).all()
@@ -44,7 +44,7 @@ def test_a_base_station_may_stand_on_a_roof():
 def test_pools_follow_their_seed_and_vary():
     def streets(seed, count):
         overrides = {"scene.seed": seed, "scene.streets": count}
-        return build_world(mmgym.load_scenario("random-streets", overrides)).streets
+        return build_simulation(mmgym.load_scenario("random-streets", overrides)).streets
 
     def stations(pool):
         return [tuple(street.base_station_m) for street in pool]
@@ -102,18 +102,20 @@ def test_bad_arrays(changes, message):
 def test_a_walk_off_the_points():
     overrides = {"scene.paths": line_of_sight_map(), "walk.waypoints_m": [[20, 0], [60, 0]]}
     with pytest.raises(mmgym.ScenarioError, match=r"off the map.*y = -30.0 to 30.0"):
-        build_world(field(overrides))
+        build_simulation(field(overrides))
 
 
 def test_angles_in_another_frame_get_a_warning():
     with pytest.warns(mmgym.DataWarning, match="do not leave the base station towards"):
-        build_world(field({"scene.paths": line_of_sight_map(aod_azimuth_deg=np.full(21, 150))}))
+        build_simulation(
+            field({"scene.paths": line_of_sight_map(aod_azimuth_deg=np.full(21, 150))})
+        )
 
 
 def test_a_single_bounce_is_found_again_from_its_angles():
     """So obstacles block such a path just as if its interaction point had been given."""
     scenario = mmgym.load_scenario("paper-narrow", {"propagation.max_reflections": 1})
-    arrays = build_world(scenario).streets[0].path_map.arrays()
+    arrays = build_simulation(scenario).streets[0].path_map.arrays()
     del arrays["interactions_m"]
     bare = mmgym.load_scenario(scenario, {"scene.paths": mmgym.PathMap(**arrays)})
     for seed in range(3):

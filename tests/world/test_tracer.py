@@ -5,7 +5,7 @@ import shapely
 from shapely import affinity
 
 import mmgym
-from mmgym.formats.places import read_places
+from mmgym.formats.layouts import read_layouts
 from mmgym.scenario.settings import Propagation
 from mmgym.world.buildings import Block, Building
 from mmgym.world.materials import MATERIALS
@@ -68,7 +68,7 @@ def test_finds_what_brute_force_finds(seed):
 
 def test_agrees_with_sionna(data):
     scenario = mmgym.load_scenario(data / "sionna/scenario.toml")
-    layout = read_places(scenario)[0].layout
+    layout = read_layouts(scenario)[0]
     points = np.loadtxt(data / "sionna/points.csv", delimiter=",", skiprows=1)
     ours = tracer.trace(
         layout.block, layout.base_station_m, points, scenario.propagation, 28.0, 256

@@ -1,4 +1,4 @@
-"""Feed a sweep's tasks to a pool. Only this process touches the sweep's folder."""
+"""Feed a sweep's calls to a pool. Only this process touches the sweep's folder."""
 
 import functools
 from collections import deque
@@ -10,47 +10,47 @@ from typing import Any
 
 from mmgym import files
 from mmgym.errors import InputError
-from mmgym.study import results
+from mmgym.study import comparison
 from mmgym_agents.runs import Run
-from mmgym_agents.sweeps import tasks
+from mmgym_agents.sweeps import work
 from mmgym_agents.sweeps.plans import Cell, Plan
 from mmgym_agents.sweeps.pools import Pool
 
 CELLS = "cells"
 _TRIES = 5
 
-Task = tuple[Any, ...]
+Call = tuple[Any, ...]
 """A function and its arguments."""
 
 Outcomes = list[list[dict[str, Any]]]
-"""The content of results.json for each cell and each of its exams."""
+"""The content of results.json for each cell and each of its tests."""
 
 
 @dataclass
-class _Strand:
-    """One cell's tasks, which follow one another, and the one in hand."""
+class _CellWork:
+    """One cell's calls, which follow one another, and the one in hand."""
 
-    steps: Generator[Task, Any, None]
-    task: Task = ()
+    steps: Generator[Call, Any, None]
+    call: Call = ()
     tries: int = 0
 
 
 def run_sweep(
-    plan: Plan, folder: Path, pool: Pool, command: str, report_tasks: Callable[[int], None]
+    plan: Plan, folder: Path, pool: Pool, command: str, report_calls: Callable[[int], None]
 ) -> Outcomes:
     (folder / CELLS).mkdir(exist_ok=True)
     homes = [folder / CELLS / cell.folder_name for cell in plan.cells]
-    pack, done = functools.cache(tasks.Parcel.pack), 0
+    pack, done = functools.cache(work.PackedScenario.pack), 0
 
     def count(more: int) -> None:
         nonlocal done
         done += more
-        report_tasks(done)
+        report_calls(done)
 
     cells = zip(plan.cells, homes, strict=True)
-    _drive(deque(_Strand(_steps(cell, home, command, pack, count)) for cell, home in cells), pool)
+    _drive(deque(_CellWork(_steps(cell, home, command, pack, count)) for cell, home in cells), pool)
     return [
-        [files.read_record(home / exam.file_name, results.FORMAT) for exam in cell.exams]
+        [files.read_record(home / test.file_name, comparison.FORMAT) for test in cell.tests]
         for cell, home in zip(plan.cells, homes, strict=True)
     ]
 
@@ -59,49 +59,49 @@ def _steps(
     cell: Cell,
     home: Path,
     command: str,
-    pack: Callable[..., tasks.Parcel],
+    pack: Callable[..., work.PackedScenario],
     count: Callable[[int], None],
-) -> Generator[Task, Any, None]:
+) -> Generator[Call, Any, None]:
     """Yields what is left to do for a cell, and stores each result that it is sent."""
     job = cell.job
-    if all((home / exam.file_name).exists() for exam in cell.exams):
-        count(job.recipe.rounds + len(cell.exams))
+    if all((home / test.file_name).exists() for test in cell.tests):
+        count(job.recipe.rounds + len(cell.tests))
         return
     run = Run(home, job, command)
     count(len(run.checkpoint.history))
     while not run.finished:
-        run.record((yield tasks.train, pack(job.scenario), job, run.checkpoint))
+        run.record((yield work.train, pack(job.scenario), job, run.checkpoint))
         count(1)
-    for exam in cell.exams:
-        if not (home / exam.file_name).exists():
-            arguments = pack(exam.scenario), run.checkpoint.best, job.objective, exam.episodes
-            files.write_json(home / exam.file_name, (yield tasks.examine, *arguments))
+    for test in cell.tests:
+        if not (home / test.file_name).exists():
+            arguments = pack(test.scenario), run.checkpoint.best, job.objective, test.episodes
+            files.write_json(home / test.file_name, (yield work.test, *arguments))
         count(1)
 
 
-def _drive(waiting: deque[_Strand], pool: Pool) -> None:
-    running: dict[Future[Any], _Strand] = {}
+def _drive(waiting: deque[_CellWork], pool: Pool) -> None:
+    running: dict[Future[Any], _CellWork] = {}
 
-    def advance(strand: _Strand, result: Any) -> None:
+    def advance(cell: _CellWork, result: Any) -> None:
         try:
-            strand.task, strand.tries = strand.steps.send(result), 0
+            cell.call, cell.tries = cell.steps.send(result), 0
         except StopIteration:
             return
-        running[pool.submit(*strand.task)] = strand
+        running[pool.submit(*cell.call)] = cell
 
     while waiting or running:
         capacity = pool.capacity()
         while waiting and len(running) < capacity:
             advance(waiting.popleft(), None)
         for future in wait(running, return_when=FIRST_COMPLETED).done:
-            strand = running.pop(future)
+            cell = running.pop(future)
             if not isinstance(future.exception(), pool.lost_worker):
-                advance(strand, future.result())
+                advance(cell, future.result())
                 continue
-            strand.tries += 1
-            if strand.tries == _TRIES:
+            cell.tries += 1
+            if cell.tries == _TRIES:
                 raise InputError(
-                    f"a task lost its worker {_TRIES} times, perhaps for want of memory; what is "
+                    f"a call lost its worker {_TRIES} times, perhaps for want of memory; what is "
                     "finished is kept, and the same command goes on from there"
                 )
-            running[pool.submit(*strand.task)] = strand
+            running[pool.submit(*cell.call)] = cell

@@ -11,19 +11,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field
 
 from mmgym.errors import InputError, suggest
-from mmgym.formats.text import local_path, read_toml
 from mmgym.scenario import Scenario
 from mmgym.scenario.loading import PRESETS, load_relative
 from mmgym.scenario.validation import Settings, validated
-from mmgym.study.contest import EPISODES
+from mmgym.seeds import check_test_seeds
+from mmgym.study.evaluation import EPISODES
 from mmgym.study.objectives import Objective
-from mmgym.study.seeds import check_test_seeds
+from mmgym.text import local_path, read_toml
 from mmgym_agents.jobs import Job, load_recipe, make_job
 
 _MOST_CELLS = 10_000
 
 
-class ExamEntry(Settings):
+class TestEntry(Settings):
     name: str
     scenario: str | None = None
     set: dict[str, Any] = Field(default_factory=dict)
@@ -40,10 +40,10 @@ class SweepFile(Settings):
     episodes: int = EPISODES
     set: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
-    tests: tuple[ExamEntry, ...] = ()
+    tests: tuple[TestEntry, ...] = ()
 
 
-class Exam(NamedTuple):
+class CellTest(NamedTuple):
     """A test of a trained agent."""
 
     name: str
@@ -59,7 +59,7 @@ class Cell(NamedTuple):
     labels: dict[str, Any]
     """What sets it apart from the others, but for its seed."""
     job: Job
-    exams: tuple[Exam, ...]
+    tests: tuple[CellTest, ...]
 
     @property
     def folder_name(self) -> str:
@@ -73,8 +73,8 @@ class Plan(NamedTuple):
     cells: tuple[Cell, ...]
 
     @property
-    def tasks(self) -> int:
-        return sum(cell.job.recipe.rounds + len(cell.exams) for cell in self.cells)
+    def calls(self) -> int:
+        return sum(cell.job.recipe.rounds + len(cell.tests) for cell in self.cells)
 
 
 def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
@@ -104,9 +104,9 @@ def _cells(sweep: SweepFile, overrides: Mapping[str, Any], folder: Path) -> tupl
         base = load_relative(load_relative(source, sweep.set, folder), overrides, Path.cwd())
         scenario = load_relative(base, point, folder)
         labels = ({"scenario": source} if len(sources) > 1 else {}) | point
-        exams = tuple(
-            Exam(t.name, load_relative(t.scenario or scenario, t.set, folder), sweep.episodes)
-            for t in sweep.tests or [ExamEntry(name="")]
+        tests = tuple(
+            CellTest(t.name, load_relative(t.scenario or scenario, t.set, folder), sweep.episodes)
+            for t in sweep.tests or [TestEntry(name="")]
         )
         for algorithm, hide, seed in itertools.product(*axes[-3:]):
             recipe = load_recipe(algorithm, folder)
@@ -114,7 +114,7 @@ def _cells(sweep: SweepFile, overrides: Mapping[str, Any], folder: Path) -> tupl
                 scenario, recipe, steps=sweep.steps, seed=seed, objective=sweep.objective, hide=hide
             )
             hidden = {"hidden": " ".join(hide) or "nothing"} if len(sweep.hide) > 1 else {}
-            cells.append(Cell(labels | {"algorithm": algorithm} | hidden, job, exams))
+            cells.append(Cell(labels | {"algorithm": algorithm} | hidden, job, tests))
     if len({cell.folder_name for cell in cells}) < len(cells):
         raise InputError("a seed, an algorithm or a value of the grid is listed twice")
     if len({test.name for test in sweep.tests}) < len(sweep.tests):

@@ -1,4 +1,4 @@
-"""Where a sweep's tasks run."""
+"""Where a sweep's calls run."""
 
 import multiprocessing
 import os
@@ -15,7 +15,7 @@ _CONNECT_S = 10
 
 class Pool(Protocol):
     lost_worker: tuple[type[BaseException], ...]
-    """What a task raises when its worker has died, and it is worth another try."""
+    """What a call raises when its worker has died, and it is worth another try."""
 
     def capacity(self) -> int:
         """How many cells to keep going at a time."""
@@ -65,7 +65,7 @@ def _prepare_worker() -> None:
 
 
 class DaskPool:
-    """Dask itself hands a lost worker's task to another, and gives up only after several."""
+    """Dask itself hands a lost worker's call to another, and gives up only after several."""
 
     lost_worker: tuple[type[BaseException], ...]
 

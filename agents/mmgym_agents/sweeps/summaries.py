@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmgym import files
+from mmgym.report.tables import Table, cell, to_csv, to_latex
 from mmgym.study.objectives import Objective
 from mmgym.study.statistics import Estimate, Statistic
-from mmgym.study.tables import Table, cell, to_csv, to_latex
 from mmgym_agents.sweeps.driver import Outcomes
 from mmgym_agents.sweeps.plans import Plan
-from mmgym_agents.sweeps.tasks import AGENT
 from mmgym_agents.sweeps.tolerance import Tolerance
+from mmgym_agents.sweeps.work import AGENT
 
 FORMAT = 1
 """The version of summary.json."""
@@ -91,8 +91,8 @@ def summarise(plan: Plan, outcomes: Outcomes) -> Summary:
     rows: dict[str, Row] = {}
     by_row: dict[str, list[dict[str, Any]]] = {}
     for one, results in zip(plan.cells, outcomes, strict=True):
-        for exam, result in zip(one.exams, results, strict=True):
-            labels = one.labels | ({"test": exam.name} if exam.name else {})
+        for test, result in zip(one.tests, results, strict=True):
+            labels = one.labels | ({"test": test.name} if test.name else {})
             figures = {figure: result["policies"][AGENT].get(figure) for figure in _FIGURES}
             row = rows.setdefault(json.dumps(labels), Row(labels, []))
             row.seeds.append({"seed": one.job.seed, "run": one.folder_name} | figures)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmgym.study import charts
-from mmgym.study.charts import COLOURS, Chart, band, panels, side_legend
-from mmgym.study.results import ORACLE, RULE
+from mmgym.report import charts
+from mmgym.report.charts import COLOURS, Chart, band, panels, side_legend
+from mmgym.report.tables import Table
+from mmgym.study.comparison import ORACLE
 from mmgym.study.statistics import Statistic
-from mmgym.study.tables import Table
 from mmgym.world.path_map import Floats
-from mmgym_agents.sweeps.tasks import AGENT
+from mmgym_agents.sweeps.work import AGENT
 
 
 class Tolerance(NamedTuple):
@@ -31,9 +31,10 @@ class Tolerance(NamedTuple):
             return None
         ordered = [rows[k] for k in np.argsort(radii_m)]
         agent = [[seed["policies"][AGENT]["rate_mbps_mean"] for seed in row] for row in ordered]
+        (rule_name,) = rows[0][0]["policies"].keys() - {AGENT, ORACLE}
         rule, oracle = (
             np.array([row[0]["policies"][name]["rate_mbps_mean"] for row in ordered])
-            for name in (RULE, ORACLE)
+            for name in (rule_name, ORACLE)
         )
         return cls(np.sort(radii_m), np.array(agent), rule, oracle)
 

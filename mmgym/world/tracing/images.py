@@ -77,7 +77,7 @@ def _find_children(
 
 
 Wedge = tuple[complex, complex, complex, float]
-"""An apex, two edges p and q, and the least depth. The place apex + α·p + β·q has the depth
+"""An apex, two edges p and q, and the least depth. The position apex + α·p + β·q has the depth
 α + β and the bearing β / (α + β), which runs from 0 to 1 across the wedge."""
 
 

@@ -1,4 +1,4 @@
-"""Places and directions in the plane, as the complex numbers x + jy."""
+"""Positions and directions in the plane, as the complex numbers x + jy."""
 
 import math
 
@@ -13,8 +13,8 @@ def as_complex(xy: Floats) -> NDArray[np.complex128]:
     return xy[..., 0] + 1j * xy[..., 1]
 
 
-def as_xy(places: NDArray[np.complex128]) -> Floats:
-    return np.stack([places.real, places.imag], axis=-1)
+def as_xy(positions: NDArray[np.complex128]) -> Floats:
+    return np.stack([positions.real, positions.imag], axis=-1)
 
 
 @inline

@@ -20,7 +20,7 @@ from mmgym.world.tracing.walls import WallGrid, crossings
 FOUND = record(gain_db="f8", length_m="f8", point="i4", image="i4", grounded="i4", bounces="i4")
 DEPARTURE, ARRIVAL, BOUNCES = range(3)
 """A path's shape has a row for its first leg, one back along its last, and one for each bounce."""
-CORNER = record(place="c16", share="f8", wall="i8")
+CORNER = record(xy="c16", share="f8", wall="i8")
 """A path's end or reflection in plan, and the share of the path's length that lies before it."""
 
 _CLEAR_EXPONENT, _OTHER_EXPONENT = 1.9, 4.5
@@ -90,19 +90,19 @@ def _unfold(stage: Stage, index: int, receiver: complex) -> bool:
     """Walk back from the receiver to the transmitter, filling ``stage.corners``."""
     image = stage.images[index]
     corner = stage.corners[image.depth + 1]
-    corner.place, corner.share = receiver, 1.0
+    corner.xy, corner.share = receiver, 1.0
     while image.depth:
         wall = stage.grid.walls[image.wall]
-        along, ray = wall.b - wall.a, corner.place - image.source
+        along, ray = wall.b - wall.a, corner.xy - image.source
         reach = cross(wall.a - image.source, along) / cross(ray, along)
         offset = cross(wall.a - image.source, ray) / cross(ray, along)
         if not (0 < reach <= 1 + _EDGE and -_EDGE <= offset <= 1 + _EDGE):
             return False
         share = corner.share * reach
         corner = stage.corners[image.depth]
-        corner.place, corner.share, corner.wall = wall.a + offset * along, share, image.wall
+        corner.xy, corner.share, corner.wall = wall.a + offset * along, share, image.wall
         image = stage.images[image.parent]
-    stage.corners[0].place, stage.corners[0].share = image.source, 0.0
+    stage.corners[0].xy, stage.corners[0].share = image.source, 0.0
     return True
 
 
@@ -157,7 +157,7 @@ def _walls_in_the_way(stage: Stage, depth: int, end_z: float) -> tuple[int, floa
     for k in range(depth, -1, -1):
         start, end = stage.corners[k], stage.corners[k + 1]
         heights = _height(stage, start, end_z), _height(stage, end, end_z)
-        leg = crossings(stage.grid, start.place, end.place, heights[0], heights[1], most - count)
+        leg = crossings(stage.grid, start.xy, end.xy, heights[0], heights[1], most - count)
         count, loss_db = count + leg.walls, loss_db + leg.loss_db
         outlines += leg.outlines_after_ground
         if count > most:
@@ -170,7 +170,7 @@ def _reflections_db(stage: Stage, depth: int, flat_m: float, end_z: float) -> fl
     """What the bounces leave of the power between two vertically polarised antennas."""
     rise = end_z - stage.setup.transmitter_z
     length_m = size(complex(flat_m, rise))
-    first = stage.corners[1].place - stage.corners[0].place
+    first = stage.corners[1].xy - stage.corners[0].xy
     heading = first * (flat_m / (length_m * size(first))) if flat_m else 0j
     field, direction = (1 + 0j, 0j), (heading.real, heading.imag, rise / length_m)
     for k in range(1, depth + 2):
@@ -214,14 +214,14 @@ def _write_shape(stage: Stage, depth: int, end_z: float, vectors_m: Floats) -> i
         start, end = stage.corners[k - 1], stage.corners[k]
         start_z, z = _height(stage, start, end_z), _height(stage, end, end_z)
         if start_z >= 0 > z:
-            place = start.place + (end.place - start.place) * start_z / (start_z - z)
-            _write(vectors_m[row], place, 0.0)
+            xy = start.xy + (end.xy - start.xy) * start_z / (start_z - z)
+            _write(vectors_m[row], xy, 0.0)
             row += 1
         if k <= depth:
-            _write(vectors_m[row], end.place, abs(z))
+            _write(vectors_m[row], end.xy, abs(z))
             row += 1
-    source = stage.corners[0].place, stage.setup.transmitter_z
-    receiver = stage.corners[depth + 1].place, abs(end_z)
+    source = stage.corners[0].xy, stage.setup.transmitter_z
+    receiver = stage.corners[depth + 1].xy, abs(end_z)
     first = _read(vectors_m[BOUNCES]) if row > BOUNCES else receiver
     last = _read(vectors_m[row - 1]) if row > BOUNCES else source
     _write(vectors_m[DEPARTURE], first[0] - source[0], first[1] - source[1])
@@ -230,8 +230,8 @@ def _write_shape(stage: Stage, depth: int, end_z: float, vectors_m: Floats) -> i
 
 
 @inline
-def _write(vector_m: Floats, place: complex, z: float) -> None:
-    vector_m[0], vector_m[1], vector_m[2] = place.real, place.imag, z
+def _write(vector_m: Floats, xy: complex, z: float) -> None:
+    vector_m[0], vector_m[1], vector_m[2] = xy.real, xy.imag, z
 
 
 @inline

@@ -1,0 +1,86 @@
+"""What a worker does. Each call is given all that it needs, so no disk has to be shared."""
+
+import atexit
+import functools
+import hashlib
+import shutil
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mmgym.policies.network import NetworkPolicy
+from mmgym.scenario import Scenario, load_scenario
+from mmgym.scenario.loading import data_files
+from mmgym.study.candidates import Candidate, prepare
+from mmgym.study.comparison import ORACLE
+from mmgym.study.evaluation import compare_policies
+from mmgym.study.objectives import Objective
+from mmgym.tasks import task_of
+from mmgym_agents.checkpoints import Checkpoint
+from mmgym_agents.jobs import Job
+
+AGENT = "agent"
+
+_UNPACKING = threading.Lock()
+
+
+class PackedScenario(NamedTuple):
+    """A scenario with the content of its data files, for a machine that does not have them."""
+
+    scenario: Scenario
+    files: dict[str, bytes]
+    """By their paths under a folder for each of the scenario's keys."""
+
+    @classmethod
+    def pack(cls, scenario: Scenario) -> "PackedScenario":
+        files = {
+            f"{key}/{file.relative_to(path.parent).as_posix()}": file.read_bytes()
+            for key, path in data_files(scenario).items()
+            for file in ([path] if path.is_file() else sorted(path.rglob("*")))
+            if file.is_file()
+        }
+        return cls(scenario, files)
+
+    def unpack(self) -> Scenario:
+        if not self.files:
+            return self.scenario
+        digest = hashlib.sha256(repr(list(self.files)).encode() + b"".join(self.files.values()))
+        with _UNPACKING:
+            folder = _scratch() / digest.hexdigest()
+            for name, content in self.files.items():
+                if not (folder / name).exists():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / name).write_bytes(content)
+        moved = {key: folder / key / path.name for key, path in data_files(self.scenario).items()}
+        return load_scenario(self.scenario, moved)
+
+
+@functools.cache
+def _scratch() -> Path:
+    folder = tempfile.mkdtemp(prefix="mmgym-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def train(packed: PackedScenario, job: Job, last: Checkpoint) -> Checkpoint:
+    from mmgym_agents.rounds import train_round
+
+    return train_round(job.model_copy(update={"scenario": packed.unpack()}), last)
+
+
+@functools.lru_cache(maxsize=256)
+def _tuned_rule(scenario: Scenario, objective: Objective) -> Candidate:
+    """Every seed of a cell meets the same rule."""
+    task = task_of(scenario)
+    return prepare(task.rule, task, objective)
+
+
+def test(
+    packed: PackedScenario, policy: NetworkPolicy, objective: Objective, episodes: int
+) -> dict[str, Any]:
+    scenario = packed.unpack()
+    task = task_of(scenario)
+    entered = {AGENT: policy, task.rule: _tuned_rule(scenario, objective), ORACLE: ORACLE}
+    results = compare_policies(entered, task, objective, 0, episodes)
+    return results.to_dict() | {"scenario": packed.scenario.to_dict()}

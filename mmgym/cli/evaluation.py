@@ -1,0 +1,188 @@
+"""The commands that test policies: compare, evaluate and reproduce."""
+
+import textwrap
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from mmgym import files
+from mmgym.cli import options
+from mmgym.cli.training import train_into
+from mmgym.errors import InputError
+
+if TYPE_CHECKING:
+    from mmgym.report.page import Report
+    from mmgym.study.comparison import Comparison
+    from mmgym.study.objectives import Objective
+    from mmgym.tasks import Task
+
+_POLICY_HELP = (
+    "threshold:0.6, threshold (tuned first), distance, snr-floor, snr-drop or random likewise, "
+    "always, never, oracle, oracle:budget, exhaustive, a run folder, a shipped agent, or "
+    "module:callable. May be repeated."
+)
+PerStep = Annotated[bool, Option("--per-step", help="Also write every step to steps.csv.")]
+
+
+def compare(
+    scenario: options.ScenarioName = "paper-narrow",
+    out: options.OutFolder = None,
+    algo: options.Algorithm = "ppo",
+    steps: options.Steps = None,
+    training_seed: Annotated[int, Option(help="The agent's training seed.")] = 0,
+    policy: Annotated[list[str] | None, Option(help="A further policy. " + _POLICY_HELP)] = None,
+    episodes: options.Episodes = 2_000,
+    seed: options.TestSeed = 0,
+    objective: options.ObjectiveName = "return",
+    per_step: PerStep = False,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Tune the rules, train an agent, test all on fresh episodes, and write the report."""
+    from mmgym.seeds import check_test_seeds
+    from mmgym.study import candidates
+    from mmgym.study.objectives import Objective
+    from mmgym.tasks import task_of
+    from mmgym_agents import jobs, runs
+
+    check_test_seeds(seed, episodes)
+    options.allow_local_imports()
+    goal, folder = Objective(objective), options.folder_for("compare", out)
+    settings, recipe = options.scenario_of(scenario, sets), jobs.load_recipe(algo)
+    job = jobs.make_job(settings, recipe, steps=steps, seed=training_seed, objective=goal)
+    agent = recipe.algorithm
+    if (folder / "results.json").exists() or not runs.holds(folder / agent, job):
+        files.check_free(folder, overwrite=overwrite)
+    task = task_of(settings)
+    entered: dict[str, Any] = {name: name for name in (*task.baselines, *(policy or []))}
+    for name in entered:
+        if not candidates.is_tuned_first(name, task):
+            candidates.prepare(name, task, goal)  # Refuse a bad one before training, not after.
+
+    run = train_into(folder / agent, job, overwrite)
+    entered |= {agent: run.checkpoint.best, "oracle": "oracle"}
+    entered |= {"exhaustive": "exhaustive"} if candidates.fits("exhaustive", task, goal) else {}
+    results = _compare(entered, task, goal, seed, episodes, True, folder, per_step)
+    _publish(results, {agent: run.checkpoint.history}, folder, as_json)
+
+
+def evaluate(
+    scenario: options.ScenarioName = "paper-narrow",
+    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
+    episodes: options.Episodes = 2_000,
+    seed: options.TestSeed = 0,
+    objective: options.ObjectiveName = "return",
+    references: Annotated[
+        bool, Option(help="Also play the tuned rule and the oracle, for regret and gap closed.")
+    ] = True,
+    out: Annotated[
+        Path | None, Option(file_okay=False, help="Also write the report and CSV files here.")
+    ] = None,
+    per_step: PerStep = False,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Test policies on the same episodes. With no --policy, test the baselines."""
+    from mmgym.seeds import check_test_seeds
+    from mmgym.study.objectives import Objective
+    from mmgym.tasks import task_of
+
+    check_test_seeds(seed, episodes)
+    options.allow_local_imports()
+    if out is not None:
+        files.check_free(out, overwrite=overwrite)
+    elif per_step:
+        raise InputError("--per-step needs --out")
+    goal, task = Objective(objective), task_of(options.scenario_of(scenario, sets))
+    entered = {name: name for name in policy or task.baselines}
+    results = _compare(entered, task, goal, seed, episodes, references, out, per_step)
+    _publish(results, {}, out, as_json)
+
+
+def reproduce(
+    out: options.OutFolder = None,
+    episodes: options.Episodes = 2_000,
+    seed: options.TestSeed = 0,
+    sets: options.Sets = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the paper's study, and judge each of its claims."""
+    from mmgym.report.paper import write_up
+    from mmgym.report.tables import to_text
+    from mmgym.seeds import check_test_seeds
+    from mmgym.study import paper_experiments as experiments
+
+    check_test_seeds(seed, episodes)
+    folder, overrides = options.folder_for("reproduce", out), options.overrides_of(sets)
+    files.check_free(folder, overwrite=overwrite)
+    options.scenario_of("paper-narrow", sets)
+    with options.progress_bar("Reproducing", experiments.TRIALS) as report_trials:
+        report = write_up.study_report(
+            experiments.run_study(overrides, episodes, seed, report_trials)
+        )
+    _write(report, folder)
+    _show(report.verdicts, to_text(report.tables), report.results, as_json)
+
+
+def _compare(
+    entered: dict[str, Any],
+    task: "Task",
+    goal: "Objective",
+    seed: int,
+    episodes: int,
+    references: bool,
+    folder: Path | None,
+    per_step: bool,
+) -> "Comparison":
+    from mmgym.report import exports
+    from mmgym.study.evaluation import compare_policies
+
+    tables = {"episodes.csv": exports.episode_columns}
+    tables |= {"steps.csv": exports.step_columns} if per_step else {}
+    with ExitStack() as stack:
+        watchers = [
+            stack.enter_context(exports.csv_watcher(folder / name, columns))
+            for name, columns in tables.items()
+            if folder is not None
+        ]
+        results = compare_policies(
+            entered, task, goal, seed, episodes, references, watchers, options.tell
+        )
+    if folder is not None and not per_step:
+        (folder / "steps.csv").unlink(missing_ok=True)  # Of results that are being written over.
+    return results
+
+
+def _publish(results: "Comparison", histories: Any, folder: Path | None, as_json: bool) -> None:
+    from mmgym.report.comparison_tables import comparison_tables
+    from mmgym.report.tables import to_text
+    from mmgym.report.verdicts import comparison_verdicts
+
+    if folder is not None:
+        from mmgym.report.page import comparison_report
+
+        _write(comparison_report(results, histories), folder)
+    _show(
+        comparison_verdicts(results),
+        to_text(comparison_tables(results)),
+        results.to_dict(),
+        as_json,
+    )
+
+
+def _write(report: "Report", folder: Path) -> None:
+    from mmgym.report.page import PAGE, write_report
+
+    write_report(report, folder, options.command_line())
+    options.tell(f"The report is {folder / PAGE}")
+
+
+def _show(verdicts: Sequence[object], tables: str, content: object, as_json: bool) -> None:
+    paragraphs = [textwrap.fill(str(verdict), 96) for verdict in verdicts]
+    options.show("\n\n".join([*paragraphs, tables]), content, as_json)

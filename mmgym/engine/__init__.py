@@ -1,0 +1,1 @@
+"""The compiled simulation: lookup tables, episode state, kernels, threads and hindsight."""

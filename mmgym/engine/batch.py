@@ -1,0 +1,155 @@
+"""A batch of environments: what every face of the engine steps."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmgym.engine import kernel
+from mmgym.engine.dynamics import EPISODE
+from mmgym.engine.observation import Observations, observation_names
+from mmgym.engine.simulation import Simulation, build_simulation
+from mmgym.engine.threads import Threads
+from mmgym.jit.decorators import specialise
+from mmgym.jit.records import aligned_zeros
+from mmgym.radio.blockage import OBSTACLE_GROUP
+from mmgym.scenario import ScenarioSource, load_scenario
+
+
+class Step(NamedTuple):
+    """What one step of a batch gave. It owns its arrays."""
+
+    observations: Observations
+    rewards: NDArray[np.float64]
+    terminated: NDArray[np.bool_]
+    info: NDArray[Any]
+    """A record for each environment, whose fields are the keys of ``info``."""
+
+    def columns(self) -> dict[str, Any]:
+        """One ``info`` of arrays."""
+        return {name: self.info[name] for name in self.info.dtype.names or ()}
+
+    def infos(self) -> list[dict[str, Any]]:
+        """An ``info`` of Python scalars for each environment."""
+        columns = self.columns()
+        blank = dict.fromkeys(columns)
+        infos = [blank.copy() for _ in range(len(self.info))]
+        for name, column in columns.items():
+            for info, value in zip(infos, column.tolist(), strict=True):
+                info[name] = value
+        return infos
+
+    def copy(self) -> "Step":
+        raw = self.info.view(np.uint8).copy()  # NumPy copies records field by field.
+        info = raw.view(self.info.dtype)
+        return Step(self.observations.copy(), self.rewards.copy(), self.terminated.copy(), info)
+
+
+def simulation_of(
+    scenario: ScenarioSource, overrides: Mapping[str, Any] | None, task: Mapping[str, Any]
+) -> Simulation:
+    """The simulation that an environment's arguments describe."""
+    keywords = {f"task.{key}": value for key, value in task.items()}
+    return build_simulation(load_scenario(load_scenario(scenario, overrides), keywords))
+
+
+class Batch:
+    """``size`` environments. It checks nothing that its callers can check for less."""
+
+    def __init__(self, simulation: Simulation, size: int, threads: int = 1) -> None:
+        for name, count in (("num_envs", size), ("threads", threads)):
+            if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+                raise ValueError(f"{name} should be a whole number from 1 up, not {count!r}")
+        self.simulation, self.size = simulation, int(size)
+        self.names = observation_names(simulation.scenario.task.skeleton_size)
+        self.episodes = aligned_zeros((size,), EPISODE)
+        self.groups = aligned_zeros(
+            (size, int(simulation.lookups.walks["obstacle_groups"].max())), OBSTACLE_GROUP
+        )
+        self.seeded = False
+        self._threads = Threads(int(threads)) if threads > 1 else None
+        self._kernel: Callable[..., None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kernel": None}
+
+    def seed(self, first: int, which: Any = slice(None)) -> None:
+        """Start the chosen environments anew, number k with the seed ``first + k``."""
+        self._set_seeds(
+            which, (_checked_seed(first) + np.arange(self.size, dtype=np.uint64))[which]
+        )
+
+    def seed_each(self, seeds: Mapping[int, int]) -> None:
+        self._set_seeds(list(seeds), [_checked_seed(seed) for seed in seeds.values()])
+
+    def _set_seeds(self, which: Any, seeds: ArrayLike) -> None:
+        self.episodes["seed"][which], self.episodes["number"][which] = seeds, 0
+        self.seeded = True
+
+    @property
+    def ended(self) -> NDArray[np.bool_]:
+        return self.episodes["ended"].copy()
+
+    @property
+    def walks(self) -> NDArray[np.int64]:
+        """The number of each episode's walk, among all those of the simulation."""
+        return self.episodes["walk"].astype(np.int64)
+
+    def blank_step(self) -> Step:
+        return Step(
+            np.empty((self.size, len(self.names)), np.float32),
+            np.empty(self.size),
+            np.empty(self.size, np.bool_),
+            np.empty(self.size, kernel.INFO),
+        )
+
+    def run(self, actions: NDArray[np.int64], out: Step) -> Step:
+        """Take the actions, from a contiguous array, and write the results to ``out``."""
+        work = self.simulation.lookups, self.episodes, self.groups, actions, out[:]
+        if self._threads:
+            self._threads.step(work)
+            return out
+        if self._kernel is None:
+            self._kernel = specialise(kernel.step, work, 0, 0)
+        self._kernel(work, 0, self.size)
+        return out
+
+    def step(self, actions: NDArray[np.int64]) -> Step:
+        return self.run(actions, self.blank_step())
+
+    def step_unfinished(self, actions: NDArray[np.int64], out: Step) -> Step:
+        """Leave the episodes that have ended, and their rows of ``out``, as they are."""
+        return self.run(np.where(self.ended, kernel.SKIP, actions), out)
+
+    def restart(self) -> Step:
+        return self.step(np.full(self.size, kernel.RESTART, np.int64))
+
+    def restart_some(self, which: NDArray[np.bool_], last: Step) -> Step:
+        """A copy of ``last`` in which the chosen environments have begun their next episodes."""
+        return self.run(np.where(which, kernel.RESTART, kernel.SKIP), last.copy())
+
+    def checked(self, actions: ArrayLike) -> NDArray[np.int64]:
+        """A batch of actions, checked."""
+        given = np.asarray(actions)
+        if given.shape != (self.size,):
+            raise ValueError(f"actions should have the shape ({self.size},), not {given.shape}")
+        if given.dtype.kind not in "iub":
+            raise ValueError(
+                f"actions should be integers, 0 (keep) or 1 (query), not {given.dtype}"
+            )
+        whole = np.ascontiguousarray(given, np.int64)
+        if np.bitwise_or.reduce(whole) >> 1:
+            wrong = given[whole >> 1 != 0][0]
+            raise ValueError(f"an action is 0 (keep) or 1 (query), not {wrong}")
+        return whole
+
+    def close(self) -> None:
+        if self._threads:
+            self._threads.close()
+
+
+def _checked_seed(seed: object) -> np.uint64:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
+        raise ValueError(f"a seed is a whole number from 0 to 2**64 - 1, not {seed!r}")
+    return np.uint64(seed)

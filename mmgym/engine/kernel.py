@@ -1,0 +1,121 @@
+"""The compiled step of a batch of episodes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym.engine import dynamics
+from mmgym.engine.lookups import Lookups
+from mmgym.engine.observation import Observations, observe
+from mmgym.jit import lanes
+from mmgym.jit.bit_sets import members
+from mmgym.jit.decorators import Record, inline, kernel
+from mmgym.jit.functions import log, log1p
+from mmgym.jit.lanes import WIDTH
+from mmgym.jit.records import record
+from mmgym.radio import blockage
+
+SKIP, RESTART, KEEP, QUERY = range(-2, 2)
+"""The actions, and two more that only mmgym gives. An ended episode takes an action as RESTART."""
+
+INFO = record(
+    rate_bps="f8",
+    snr_db="f8",
+    queried="?",
+    queries="i8",
+    distance="f8",
+    point="i8",
+    x_m="f8",
+    y_m="f8",
+)
+"""The keys of ``info``, in their order."""
+
+Outputs = tuple[Observations, NDArray[np.float64], NDArray[np.bool_], NDArray[Any]]
+"""Each environment's observation, reward, whether it has terminated, and ``INFO``."""
+Arguments = tuple[Lookups, NDArray[Any], NDArray[Any], NDArray[np.int64], Outputs]
+"""The lookups; each environment's episode, obstacles and action; and where the results go."""
+
+LEAST_SNR = 1e-20
+
+
+@kernel
+def step(arguments: Arguments, first: int, end: int) -> None:
+    """Carry out the actions of the episodes from ``first`` up to ``end``.
+
+    Each stage runs over a small tile of episodes before the next begins. A stage is one long chain
+    of dependent operations, and this way the processor overlaps those of neighbouring episodes.
+    A large batch does not fit in the cache, so a stage also asks for what a later one will read.
+    """
+    lookups, episodes, groups, actions, outputs = arguments
+    for start in range(first, end, WIDTH):
+        active = moving = querying = 0
+        for bit in range(min(WIDTH, end - start)):
+            episode, action = episodes[start + bit], actions[start + bit]
+            if action == SKIP:
+                continue
+            if action == RESTART or episode.ended:
+                dynamics.begin(lookups, episode, groups[start + bit])
+                episode.snr = episode.distance = 0
+            else:
+                dynamics.prefetch(lookups, episode)
+                querying |= ((action == QUERY) & _may_query(lookups, episode)) << bit
+                episode.ended = episode.step == lookups.walks[episode.walk].steps
+            active, moving = active | 1 << bit, moving | (not episode.ended) << bit
+
+        for k in members(querying, start):
+            dynamics.fetch(lookups, episodes[k])
+        for k in members(querying, start):
+            dynamics.adopt(lookups, episodes[k])
+            episodes[k].queries += 1
+        _report(lookups, episodes, start, active, querying, outputs)
+        for k in members(moving, start):
+            dynamics.move_on(lookups, episodes[k])
+            blockage.prefetch(groups[k])
+        for k in members(moving, start):
+            dynamics.draw_errors(lookups, episodes[k])
+        for k in members(moving, start):
+            dynamics.block(lookups, episodes[k], groups[k])
+        for k in members(active, start):
+            dynamics.read_pilots(lookups, episodes[k])
+            lanes.prefetch(episodes, k + WIDTH)
+        distances = lanes.floats(0)
+        for k in members(active, start):
+            dynamics.compare_pilots(lookups, episodes[k])
+            distances = lanes.where(lanes.indices() == k - start, episodes[k].distance, distances)
+        distances = lanes.settled(log1p(distances))
+        for k in members(active, start):
+            observe(lookups, episodes[k], lanes.lane(distances, k - start), outputs[0][k])
+
+
+@inline
+def _may_query(lookups: Lookups, episode: Record) -> bool:
+    settings = lookups.settings[0]
+    return not settings.hard_budget or episode.queries < settings.max_queries
+
+
+@inline
+def _report(
+    lookups: Lookups,
+    episodes: NDArray[Any],
+    start: int,
+    active: int,
+    queried: int,
+    outputs: Outputs,
+) -> None:
+    """Write what the tile's episodes have earned. Here each lane is an episode."""
+    snr = lanes.floats(0)
+    for bit in members(active, 0):
+        snr = lanes.where(lanes.indices() == bit, episodes[start + bit].snr, snr)
+    log1p_snr = lanes.settled(log1p(snr))
+    snr_db = lanes.settled(log(lanes.maximum(snr, LEAST_SNR)) * (10 / math.log(10)))
+    _, rewards, terminated, infos = outputs
+    for bit in members(active, 0):
+        k, paid = np.uint32(start + bit), queried >> bit & 1
+        episode, rate_bps = episodes[k], dynamics.rate_bps(lookups, lanes.lane(log1p_snr, bit))
+        info, point = infos[k], lookups.walk_points[episode.point]
+        rewards[k], terminated[k] = rate_bps * 1e-9 - episode.query_cost * paid, episode.ended
+        info.rate_bps, info.snr_db = rate_bps, lanes.lane(snr_db, bit)
+        info.queried, info.queries, info.distance = paid, episode.queries, episode.distance
+        info.point, info.x_m, info.y_m = episode.step, point.x_m, point.y_m

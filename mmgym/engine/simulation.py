@@ -1,0 +1,62 @@
+"""A scenario made ready to run, and shared by all the environments that use it."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from mmgym.engine.lookups import Lookups, build_lookups
+from mmgym.formats.layouts import read_layouts
+from mmgym.scenario import Scenario
+from mmgym.scenario.loading import data_files, naming
+from mmgym.world.path_map import Floats
+from mmgym.world.streets import Street, build_street
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    scenario: Scenario
+    streets: tuple[Street, ...]
+    lookups: Lookups
+
+    @functools.cached_property
+    def walks(self) -> list[tuple[Street, int]]:
+        """The street and the number of the walk behind each row of the table of walks."""
+        return [(street, walk) for street in self.streets for walk in range(len(street.walks))]
+
+    @functools.cached_property
+    def walks_m(self) -> list[Floats]:
+        """The (points, 2) true positions along each walk."""
+        points = self.lookups.walk_points
+        xy_m = np.stack([points["x_m"], points["y_m"]], axis=-1)
+        return [
+            xy_m[first:][: steps + 1]
+            for first, steps in self.lookups.walks[["first_point", "steps"]]
+        ]
+
+    @property
+    def most_steps(self) -> int:
+        return int(self.lookups.walks["steps"].max())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+def build_simulation(scenario: Scenario) -> Simulation:
+    """The last few simulations are remembered, until a data file of theirs changes."""
+    stamps = tuple(_stamp(path) for path in data_files(scenario).values())
+    with naming(scenario):
+        return _simulation(scenario, stamps)
+
+
+def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return tuple((s.st_mtime_ns, s.st_size) for s in (f.stat() for f in files if f.is_file()))
+
+
+@functools.lru_cache(maxsize=4)
+def _simulation(scenario: Scenario, stamps: tuple[Any, ...]) -> Simulation:
+    streets = tuple(build_street(scenario, layout) for layout in read_layouts(scenario))
+    return Simulation(scenario, streets, build_lookups(scenario, streets))

@@ -1,0 +1,79 @@
+"""An episode's hidden state in plain terms, for pictures and for checks against the equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym.engine.batch import Batch
+from mmgym.engine.dynamics import FADING
+from mmgym.jit.lanes import WIDTH
+from mmgym.radio.blockage import ABSENT_M
+from mmgym.world.geometry import rotation
+from mmgym.world.obstacles import HALF_FOOTPRINTS_M
+from mmgym.world.path_map import Floats, Indices
+from mmgym.world.streets import Street
+
+
+class Obstacles(NamedTuple):
+    centres_m: Floats
+    kinds: Indices
+    loss_db: Floats
+    frame_deg: float
+    """The azimuth that the boxes' sides are square to."""
+
+    def corners_m(self) -> Floats:
+        """(obstacles, 4, 2)."""
+        corners_m = HALF_FOOTPRINTS_M[self.kinds, None] * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+        return self.centres_m[:, None] + corners_m @ rotation(self.frame_deg).T
+
+
+class Snapshot(NamedTuple):
+    """The point that the next action is taken at. Positions are in the scenario's frame."""
+
+    street: Street
+    walk: Indices
+    step: int
+    estimate_m: Floats
+    location_error_m: float
+    held_point: int
+    """The map point whose skeleton is held."""
+    sides: tuple[int, ...]
+    obstacles: Obstacles
+    fading: NDArray[np.complex128]
+    """h / sqrt(β) of each path, at the arrays' centres."""
+    pilot_error_db: Floats
+    distance: float
+
+
+def snapshot(batch: Batch, k: int) -> Snapshot:
+    simulation, episode = batch.simulation, batch.episodes[k]
+    street, number = simulation.walks[episode["walk"]]
+    antennas = simulation.lookups.antennas[episode["antennas"]]
+    origin_m = street.base_station_m[:2]
+
+    groups = batch.groups[k, : simulation.lookups.walks[episode["walk"]]["obstacle_groups"]]
+    present = groups["x_m"] < ABSENT_M / 2
+    frame_deg = street.free_ground[number].frame_deg if present.any() else 0.0
+    centres_m = np.stack([groups["x_m"][present], groups["y_m"][present]], axis=-1)
+    obstacles = Obstacles(
+        centres_m @ rotation(frame_deg).T + origin_m,
+        np.nonzero(present)[1] // WIDTH,
+        groups["loss_db"][present].astype(float),
+        frame_deg,
+    )
+    return Snapshot(
+        street=street,
+        walk=street.walks[number],
+        step=int(episode["step"]),
+        estimate_m=episode["estimate_m"] @ rotation(street.azimuth_deg).T + origin_m,
+        location_error_m=float(episode["location_error_m"]),
+        held_point=int(
+            simulation.lookups.map_points[episode["skeleton"] - antennas["first_skeleton"]]
+        ),
+        sides=tuple(antennas["sides"].tolist()),
+        obstacles=obstacles,
+        fading=(episode["normal_re"] + 1j * episode["normal_im"].astype(float))[FADING:][:WIDTH],
+        pilot_error_db=20 * np.log10(episode["pilot_error"].astype(float)),
+        distance=float(episode["distance"]),
+    )

@@ -1,0 +1,56 @@
+"""Yardsticks that need more than observations, and so are given the batch itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgym.engine import hindsight
+from mmgym.engine.batch import Batch, Step
+from mmgym.engine.kernel import KEEP, LEAST_SNR
+from mmgym.engine.simulation import Simulation
+from mmgym.errors import PolicyError
+
+Stepper = Callable[[Step], object]
+"""Takes the next step of a batch's unfinished episodes, and writes it to its argument."""
+
+_MOST_CODEWORD_PAIRS = 2**16
+
+
+class Reference(ABC):
+    @abstractmethod
+    def stepper(self, batch: Batch) -> Stepper:
+        """For the episodes that the batch has just begun."""
+
+    def check_fit(self, simulation: Simulation) -> None:  # noqa: B027 - Most fit anywhere.
+        """Raise PolicyError where it cannot be played."""
+
+    def pilots_per_step(self, simulation: Simulation) -> float | None:
+        """Of one that holds no skeleton. None for one that does."""
+        return None
+
+
+@dataclass(frozen=True)
+class ExhaustiveSearch(Reference):
+    """No skeleton and no queries: try every pair of DFT codewords at every point."""
+
+    def stepper(self, batch: Batch) -> Stepper:
+        keep = np.full(batch.size, KEEP)
+        bandwidth_hz = batch.simulation.scenario.radio.bandwidth_mhz * 1e6
+
+        def step(out: Step) -> None:
+            rates_bps = hindsight.searched_rates_bps(batch) * ~batch.ended
+            batch.step_unfinished(keep, out)
+            snr = np.maximum(np.exp2(rates_bps / bandwidth_hz) - 1, LEAST_SNR)
+            out.rewards[:], out.info["rate_bps"] = rates_bps * 1e-9, rates_bps
+            out.info["snr_db"] = 10 * np.log10(snr)
+
+        return step
+
+    def check_fit(self, simulation: Simulation) -> None:
+        if self.pilots_per_step(simulation) > _MOST_CODEWORD_PAIRS:
+            raise PolicyError(f"exhaustive search takes up to {_MOST_CODEWORD_PAIRS:,} beam pairs")
+
+    def pilots_per_step(self, simulation: Simulation) -> float:
+        return hindsight.codeword_pairs(simulation)

@@ -1,0 +1,1 @@
+"""A study's numbers as tables, charts, pages and exports."""

@@ -1,0 +1,119 @@
+"""The figures of a comparison."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mmgym.report.charts import COLOURS, Chart, band, panels, shortened, side_legend
+from mmgym.study.comparison import ORACLE, RULE, Comparison
+from mmgym.study.objectives import Objective
+from mmgym.world.drawing import MapView
+
+History = Sequence[Mapping[str, float]]
+
+_MOST_WALKS_DRAWN = 32
+
+
+def comparison_charts(results: Comparison, histories: Mapping[str, History]) -> list[Chart]:
+    charts = [_frontier(results), _rate_along_walk(results), _query_map(results)]
+    return [*charts, _learning_curves(results, histories)] if histories else charts
+
+
+def _colours(results: Comparison) -> dict[str, str]:
+    """The rule is always blue, the first contender red, and the oracle black."""
+    order = sorted(
+        results.outcomes,
+        key=lambda name: (name != results.roles.get(RULE), name not in results.contenders),
+    )
+    others = [name for name in order if name != results.roles.get(ORACLE)]
+    return dict.fromkeys(order, "#111111") | dict(zip(others, itertools.cycle(COLOURS)))
+
+
+def _frontier(results: Comparison) -> Chart:
+    figure, (axes,) = panels(height=4.2)
+    for name, colour in _colours(results).items():
+        if tuned := results.outcomes[name].candidate.tuned:
+            curve = sorted((t.queries_mean, t.rate_mbps_mean) for t in tuned.trials.values())
+            axes.plot(*zip(*curve, strict=True), color=colour, linewidth=1.1)
+        point = (results.estimates[name][key].value for key in ("queries_mean", "rate_mbps_mean"))
+        marker = "o" if name in results.task.baselines else "D"
+        axes.plot(*point, marker, color=colour, markeredgecolor="white", ms=8, label=name, zorder=5)
+    budget = results.task.scenario.task.max_queries
+    if budget <= results.task.simulation.most_steps:
+        axes.axvline(budget, color="#999999", linestyle="--", linewidth=1, label="U_max")
+    axes.set(xlabel="mean queries per walk", ylabel="mean rate (Mbps)")
+    side_legend(axes)
+    caption = (
+        "Lines follow each family of rules through its settings, on the tuning episodes. Markers "
+        "are the policies of the table, on the test episodes. Up and to the left is better."
+    )
+    return Chart("frontier", "Rate against queries", caption, figure)
+
+
+def _rate_along_walk(results: Comparison) -> Chart:
+    figure, (axes,) = panels()
+    main = {*results.contenders, *results.roles.values(), "distance", "always", "never"}
+    for name, colour in _colours(results).items():
+        if name in main:
+            rates = [rate.estimate() for rate in results.outcomes[name].score.point_rates_mbps]
+            walked_m = [results.task.scenario.scene.grid_m * k for k in range(1, len(rates) + 1)]
+            band(axes, walked_m, rates, color=colour, linewidth=1.3, label=name)
+    threshold_mbps = results.task.scenario.task.rate_threshold_mbps
+    axes.axhline(threshold_mbps, color="#999999", linestyle="--", linewidth=1, label="R_th")
+    axes.set(xlabel="distance walked (m)", ylabel="mean rate (Mbps)", ylim=(0, None))
+    side_legend(axes)
+    caption = "The mean over the test episodes, in a band of its 95% interval."
+    return Chart("rate_along_walk", "Rate along the walk", caption, figure)
+
+
+def _query_map(results: Comparison) -> Chart:
+    task, street = results.task, results.task.simulation.streets[0]
+    walks = min(len(street.walks), _MOST_WALKS_DRAWN)
+    positions_m = np.vstack([walk_m[1:] for walk_m in task.simulation.walks_m[:walks]])
+    view_m = np.vstack([positions_m, street.base_station_m[:2]])
+    trivial = ("always", "never", "random")
+    names = [n for n in results.outcomes if n not in trivial and results.uses_skeletons(n)]
+    names = names or list(results.outcomes)
+
+    short, long = np.sort(np.ptp(view_m, axis=0) + 20)
+    columns = min(len(names), 2 if short < 0.6 * long else 3)
+    rows = math.ceil(len(names) / columns)
+    figure, cells = panels(rows, columns, min(rows * (8 / columns * short / long + 0.8), 16))
+    for axes, name in zip(cells, names, strict=False):
+        view = MapView(axes, view_m, 10)
+        view.buildings(street.block)
+        view.base_station(street.base_station_m)
+        shares = np.concatenate([s[1:] for s in results.outcomes[name].score.query_shares[:walks]])
+        x, y = view.project(positions_m).T
+        dots = axes.scatter(x, y, 16, shares, vmin=0, vmax=1, cmap="viridis", linewidths=0)
+        axes.set_title(shortened(name), fontsize=10)
+    for axes in cells[len(names) :]:
+        axes.remove()
+    figure.colorbar(dots, ax=cells[: len(names)], label="share of episodes", aspect=30)
+    caption = "How often each policy queries at each point. The star is the base station."
+    if len(task.simulation.streets) > 1:
+        caption += " This is the first street of the pool, and only its episodes count here."
+    return Chart("query_map", "Where the policies query", caption, figure)
+
+
+def _learning_curves(results: Comparison, histories: Mapping[str, History]) -> Chart:
+    figure, (axes,) = panels(height=3.2)
+    by_rate, colours = results.objective is Objective.BUDGET, _colours(results)
+    tag = "rate_mbps" if by_rate else "return"
+    for name, history in histories.items():
+        for stage, style in (("validation", "o-"), ("rollout", ":")):
+            key = f"{stage}/{tag}"
+            curve = np.array([(h["steps"] / 1e6, h[key]) for h in history if key in h])
+            label = f"{name}, {'exploring' if stage == 'rollout' else stage}"
+            axes.plot(*curve.reshape(-1, 2).T, style, color=colours[name], ms=3, label=label)
+    for name in results.roles.values():
+        axes.axhline(results.judged(name).value, color=colours[name], linestyle="--", label=name)
+    axes.set(xlabel="training steps (millions)", ylabel="mean rate (Mbps)" if by_rate else "return")
+    side_legend(axes)
+    caption = (
+        "The checkpoint that does best on the validation episodes is the one tested. Dashed lines "
+        "are from the test episodes, so they are a little off."
+    )
+    return Chart("learning_curves", "Learning curves", caption, figure)

@@ -1,0 +1,66 @@
+"""The tables of a comparison."""
+
+from typing import Any
+
+from mmgym.report.tables import Table, cell, to_csv
+from mmgym.study.comparison import Comparison
+from mmgym.study.objectives import Objective
+
+
+def comparison_tables(results: Comparison) -> list[Table]:
+    settings, by_rate = results.task.scenario.task, results.objective is Objective.BUDGET
+    judged, decimals = results.objective.statistic, 1 if by_rate else 2
+    judging, link = [], []
+    for name, figures in results.estimates.items():
+        judging.append(
+            [
+                name,
+                results.outcomes[name].candidate.setting.partition(":")[2],
+                cell(figures[judged], decimals),
+                cell(figures.get(f"{judged}_vs_rule"), decimals, sign="+"),
+                cell(figures.get("gap_closed"), 0, 100),
+                cell(figures.get("regret"), decimals),
+                cell(figures["queries_mean"], 1),
+            ]
+        )
+        rates = ("rate_mbps_mean", "rate_mbps_p5", "worst_point_rate_mbps")
+        shares = ("under_threshold_share", "over_budget_share")
+        link.append(
+            [
+                name,
+                *(cell(figures[key], 0) for key in rates),
+                *(cell(figures[key], 1, 100) for key in shares),
+                f"{results.pilots_per_step(name):.1f}",
+            ]
+        )
+    title = f"{results.task.scenario.name}: {results.episodes:,} test episodes, 95% intervals"
+    first = ["Policy", "Tuned to", "Mbps" if by_rate else "Return", "Over T_D rule", "Gap closed %"]
+    second = [
+        "Policy",
+        "Mean",
+        "5th pct.",
+        "Worst point",
+        f"% under {settings.rate_threshold_mbps:g}",
+    ]
+    return [
+        Table(title, [*first, "Regret", "Queries U"], judging).without_empty_columns(),
+        Table(
+            "Rate in Mbps, budget, and pilots per step",
+            [*second, f"% U > {settings.max_queries}", "Pilots"],
+            link,
+        ),
+    ]
+
+
+def figures_csv(results: Comparison) -> str:
+    """Every figure at full precision, a row per policy."""
+    keys = list(dict.fromkeys(key for figures in results.estimates.values() for key in figures))
+    header = [key + end for key in keys for end in ("", "_low", "_high")]
+    rows: list[list[Any]] = [["scenario", "policy", "setting", "pilots_per_step", *header]]
+    for name, figures in results.estimates.items():
+        row = [results.task.scenario.name, name, results.outcomes[name].candidate.setting]
+        numbers: list[float | None] = [results.pilots_per_step(name)]
+        for estimate in map(figures.get, keys):
+            numbers += [estimate.value, *(estimate.ci95 or [None] * 2)] if estimate else [None] * 3
+        rows.append([*row, *numbers])
+    return to_csv(rows)

@@ -1,0 +1,83 @@
+"""A study's folder: one self-contained page, with its figures and tables beside it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+import mmgym
+from mmgym import files
+from mmgym.report import charts, tables
+from mmgym.report.charts import Chart
+from mmgym.report.comparison_charts import History, comparison_charts
+from mmgym.report.comparison_tables import comparison_tables, figures_csv
+from mmgym.report.tables import Table
+from mmgym.report.verdicts import Verdict, comparison_verdicts
+from mmgym.study.comparison import Comparison
+from mmgym.study.objectives import Objective
+
+PAGE, RESULTS = "report.html", "results.json"
+
+
+class Report(NamedTuple):
+    title: str
+    summary: str
+    verdicts: Sequence[Verdict]
+    tables: Sequence[Table]
+    charts: Sequence[Chart]
+    notes: Sequence[str]
+    table_csv: str
+    results: Mapping[str, Any]
+
+
+def write_report(report: Report, folder: Path, command: str) -> None:
+    """results.json comes last, so a folder that has it is complete."""
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    for outdated in folder.glob("figures/learning_curves.*"):  # The one that is not always drawn.
+        outdated.unlink()
+    for chart in report.charts:
+        chart.save(folder / "figures")
+    page = pages.get_template("report.html.jinja").render(
+        report=report, command=command, version=mmgym.__version__
+    )
+    files.write_text(folder / PAGE, page)
+    files.write_text(folder / "table.csv", report.table_csv)
+    files.write_text(folder / "table.tex", tables.to_latex(report.tables))
+    provenance = {"command": command, "version": mmgym.__version__}
+    files.write_json(folder / RESULTS, {**report.results, **provenance})
+
+
+def comparison_report(results: Comparison, histories: Mapping[str, History]) -> Report:
+    scenario, last_seed = results.task.scenario, results.seed + results.episodes - 1
+    if results.objective is Objective.BUDGET:
+        goal = (
+            f"mean rate, with Pr{{U > {scenario.task.max_queries}}} ≤ {scenario.task.budget_risk:g}"
+        )
+    else:
+        goal = "return: the rate in Gbps summed over the walk, less the cost of queries"
+    notes = [
+        "Rules are tuned, and checkpoints chosen, on seeds apart from the test seeds.",
+        "Intervals are 95% and cover the draw of episodes. They do not cover the luck of a "
+        "training seed; mmgym sweep measures that.",
+        "The oracle knows each episode's future. Gap closed is (policy − rule) / (oracle − rule), "
+        "and regret is oracle − policy.",
+    ]
+    if not all(map(results.uses_skeletons, results.outcomes)):
+        notes.append("Exhaustive search makes no queries, and its pilots are not charged for.")
+    if histories:
+        notes.append("Agents were trained on the streets that they are tested on.")
+    with charts.style():
+        figures = comparison_charts(results, histories)
+    return Report(
+        title=f"Beam tracking on {scenario.name}",
+        summary=f"All policies face the same {results.episodes:,} episodes (seeds {results.seed} "
+        f"to {last_seed}), and are judged on {goal}.",
+        verdicts=comparison_verdicts(results),
+        tables=comparison_tables(results),
+        charts=figures,
+        notes=notes,
+        table_csv=figures_csv(results),
+        results=results.to_dict(),
+    )

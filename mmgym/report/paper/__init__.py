@@ -1,0 +1,1 @@
+"""The paper's study as a report, with a verdict on each of its claims."""

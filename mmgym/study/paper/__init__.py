@@ -1,1 +1,0 @@
-"""The paper's study, run again, with a verdict on each of its claims."""

@@ -1,0 +1,50 @@
+"""What a task offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple
+
+from mmgym.engine.batch import Batch
+from mmgym.engine.observation import Entry, Observations
+from mmgym.engine.simulation import Simulation, build_simulation
+from mmgym.policies.references import Reference
+from mmgym.policies.rules import BatchPolicy, Policy
+from mmgym.scenario import Scenario
+from mmgym.world.path_map import Floats
+
+NEVER = 1e9
+"""A setting so far out that the rule never acts on it."""
+
+
+class Tunable(NamedTuple):
+    """A family of rules."""
+
+    make: Callable[..., Policy]
+    scan: Callable[[Observations, Simulation], Floats]
+    """Settings from always acting to never, spread over a sample of what the rule would see."""
+
+
+class Task(ABC):
+    """A scenario's decision problem: its spaces, a batch to step, and who to compare with."""
+
+    rule: ClassVar[str]
+    """The baseline from which gap closed is measured."""
+    baselines: ClassVar[Mapping[str, Tunable | Policy]]
+    twin: ClassVar[BatchPolicy]
+    """Plays the same episodes beside an agent in training, whose rewards are centred on its."""
+    entries: tuple[Entry, ...]
+    """Of the observation."""
+    actions: int
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.simulation = scenario, build_simulation(scenario)
+
+    def batch(self, size: int, seed: int) -> Batch:
+        """Environments whose next episodes are the first of the seeds from ``seed`` up."""
+        batch = Batch(self.simulation, size)
+        batch.seed(seed)
+        return batch
+
+    @abstractmethod
+    def references(self, by_rate: bool) -> Mapping[str, Reference]:
+        """By name, "oracle" among them. ``by_rate`` is for the rate within the query budget."""

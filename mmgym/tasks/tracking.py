@@ -1,0 +1,58 @@
+"""Keep the skeleton, or query a new one: ``mmgym/PathSkeleton-v0``."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from mmgym.engine.observation import Observations, entries, quantity
+from mmgym.engine.simulation import Simulation
+from mmgym.policies import rules
+from mmgym.policies.oracle import Oracle
+from mmgym.policies.references import ExhaustiveSearch, Reference
+from mmgym.scenario import Scenario
+from mmgym.tasks.interface import NEVER, Task, Tunable
+from mmgym.world.path_map import Floats
+
+_LEVELS = np.array([0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.995])
+
+
+def _spread(values: Observations, lowest: float = -NEVER) -> Floats:
+    return np.array([lowest, *np.quantile(values, _LEVELS), values.max(), NEVER])
+
+
+def _thresholds(seen: Observations, _: Simulation) -> Floats:
+    return _spread(np.expm1(quantity(seen, "log1p_distance")), lowest=0)
+
+
+def _distances_m(_: Observations, simulation: Simulation) -> Floats:
+    steps = [*np.arange(1, 5, 0.2), *np.geomspace(5, max(simulation.most_steps, 5), 12)]
+    return np.array([*np.multiply(steps, simulation.scenario.scene.grid_m), NEVER])
+
+
+class TrackingTask(Task):
+    rule, actions, twin = "threshold", 2, rules.AlwaysPolicy()
+    baselines: ClassVar[Mapping[str, Tunable | rules.Policy]] = {
+        "threshold": Tunable(rules.ThresholdPolicy, _thresholds),
+        "distance": Tunable(rules.DistancePolicy, _distances_m),
+        "snr-floor": Tunable(
+            rules.SnrFloorPolicy, lambda seen, _: _spread(quantity(seen, "best_pilot"))
+        ),
+        "snr-drop": Tunable(
+            rules.SnrDropPolicy, lambda seen, _: _spread(rules.pilot_drop_db(seen))
+        ),
+        "random": Tunable(rules.RandomPolicy, lambda *_: np.linspace(0, 1, 21)),
+        "always": rules.AlwaysPolicy(),
+        "never": rules.NeverPolicy(),
+    }
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.entries = entries(scenario.task.skeleton_size)
+
+    def references(self, by_rate: bool) -> Mapping[str, Reference]:
+        return {
+            "oracle": Oracle(budget=by_rate, free_queries=by_rate),
+            "oracle:budget": Oracle(budget=True, free_queries=by_rate),
+            "exhaustive": ExhaustiveSearch(),
+        }
