@@ -20,7 +20,7 @@ from shapely import affinity
 
 import mmgym
 from mmgym.formats.layouts import read_layouts
-from mmgym.formats.path_csv import read_path_csv
+from mmgym.formats.paths.path_csv import read_path_csv
 from mmgym.report.tables import Table, to_text
 from mmgym.world.geometry import lattice_within, segments
 from mmgym.world.streets import trace_layout

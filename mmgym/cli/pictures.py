@@ -54,7 +54,7 @@ def trace(
 ) -> None:
     """Write the path map, a row per path, or draw it."""
     from mmgym.formats.layouts import read_layouts
-    from mmgym.formats.path_csv import write_path_csv
+    from mmgym.formats.paths.path_csv import write_path_csv
     from mmgym.report.coverage import draw_coverage, find_coverage
     from mmgym.scenario.loading import naming
 

@@ -19,7 +19,8 @@ from mmgym.radio import arrays
 from mmgym.radio.blockage import strip_table
 from mmgym.radio.legs import LEGS, find_low_legs
 from mmgym.radio.skeletons import Skeletons, build_skeletons, sort_into_buckets
-from mmgym.scenario.settings import Scenario, array_choices, span
+from mmgym.scenario.settings import Scenario
+from mmgym.scenario.values import array_choices, span
 from mmgym.world.geometry import rotation
 from mmgym.world.materials import SPEED_OF_LIGHT_M_S
 from mmgym.world.obstacles import KINDS, FreeGround

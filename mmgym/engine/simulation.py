@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from mmgym.engine.lookups import Lookups, build_lookups
-from mmgym.formats.layouts import read_layouts
+from mmgym.formats.streets import streets_of
 from mmgym.scenario import Scenario
 from mmgym.scenario.loading import data_files, naming
 from mmgym.world.path_map import Floats
-from mmgym.world.streets import Street, build_street
+from mmgym.world.streets import Street
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Simulation:
         ]
 
     @property
+    def step_m(self) -> float:
+        """The length of a step, or the median one where streets differ."""
+        return float(np.median([street.grid_m for street in self.streets]))
+
+    @property
     def most_steps(self) -> int:
         return int(self.lookups.walks["steps"].max())
 
@@ -58,5 +63,5 @@ def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
 
 @functools.lru_cache(maxsize=4)
 def _simulation(scenario: Scenario, stamps: tuple[Any, ...]) -> Simulation:
-    streets = tuple(build_street(scenario, layout) for layout in read_layouts(scenario))
+    streets = streets_of(scenario)
     return Simulation(scenario, streets, build_lookups(scenario, streets))

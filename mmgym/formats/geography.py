@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 
 from mmgym.errors import ScenarioError
-from mmgym.scenario.settings import Origin
+from mmgym.scenario.scene import Origin
 from mmgym.world.path_map import Floats
 
 _SAME_TOWN_M = 50_000

@@ -58,7 +58,7 @@ def _rate_along_walk(results: Comparison) -> Chart:
     for name, colour in _colours(results).items():
         if name in main:
             rates = [rate.estimate() for rate in results.outcomes[name].score.point_rates_mbps]
-            walked_m = [results.task.scenario.scene.grid_m * k for k in range(1, len(rates) + 1)]
+            walked_m = [results.task.simulation.step_m * k for k in range(1, len(rates) + 1)]
             band(axes, walked_m, rates, color=colour, linewidth=1.3, label=name)
     threshold_mbps = results.task.scenario.task.rate_threshold_mbps
     axes.axhline(threshold_mbps, color="#999999", linestyle="--", linewidth=1, label="R_th")

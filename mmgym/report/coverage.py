@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from mmgym.errors import DataWarning, ScenarioError
 from mmgym.files import atomic
-from mmgym.formats.layouts import read_points
+from mmgym.formats.tracks import read_points
 from mmgym.report import charts
 from mmgym.scenario import Scenario
 from mmgym.world.drawing import MapView

@@ -1,75 +1,32 @@
 """Every key of a scenario, with its type, range and default. docs/scenarios.md explains them."""
 
 import math
-from typing import Annotated, Any, Final, Literal, Self, TypeAlias
+from typing import Annotated, Any, Final, Literal, Self
 
 import pydantic
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
+from mmgym.scenario.materials import MaterialName
+from mmgym.scenario.scene import Scene
 from mmgym.scenario.validation import Settings, explain, plain
+from mmgym.scenario.values import (
+    Arrays,
+    Azimuth,
+    Coordinate,
+    Costs,
+    Height,
+    Point,
+    Radii,
+    array_choices,
+)
 
 FORMAT: Final = 1
 """The version of the scenario file's layout."""
 
-MAX_HEIGHT_M = 2_000
-MaterialName = Literal["brick", "concrete", "glass", "wood", "metal"]
 DEFAULT_BASE_STATION_M = (-9.5, 0.0, 6.0)
 DEFAULT_WAYPOINTS_M = ((8.0, -75.0), (8.0, 75.0))
-
-
-def _one_or_several(value: Any) -> str:
-    return "several" if isinstance(value, tuple) else "one"
-
-
-def _one_or_several_pairs(value: Any) -> str:
-    return _one_or_several(value[0]) if isinstance(value, tuple) and value else "one"
-
-
-def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] > pair[1]:
-        raise ValueError(f"a range is [lowest, highest], not {list(pair)}")
-    return pair
-
-
-Coordinate: TypeAlias = Annotated[float, Field(ge=-1e8, le=1e8)]
-Height: TypeAlias = Annotated[float, Field(gt=0, le=MAX_HEIGHT_M)]
-Azimuth: TypeAlias = Annotated[float, Field(ge=-360, le=360)]
-Point: TypeAlias = tuple[Coordinate, Coordinate]
-Ring: TypeAlias = Annotated[tuple[Point, ...], Field(min_length=3)]
-Side: TypeAlias = Annotated[int, Field(ge=1, le=limits.ARRAY_SIDE)]
-Arrays: TypeAlias = Annotated[
-    Annotated[tuple[Side, Side], Tag("one")]
-    | Annotated[tuple[tuple[Side, Side], ...], Field(max_length=8), Tag("several")],
-    Discriminator(_one_or_several_pairs),
-]
-Radius: TypeAlias = Annotated[float, Field(ge=0, le=limits.LOCATION_ERROR_M)]
-Radii: TypeAlias = Annotated[
-    Annotated[Radius, Tag("one")]
-    | Annotated[tuple[Radius, Radius], AfterValidator(_ascending), Tag("several")],
-    Discriminator(_one_or_several),
-]
-Cost: TypeAlias = Annotated[float, Field(ge=0, le=1_000)]
-Costs: TypeAlias = Annotated[
-    Annotated[Cost, Tag("one")]
-    | Annotated[tuple[Cost, Cost], AfterValidator(_ascending), Tag("several")],
-    Discriminator(_one_or_several),
-]
-
-
-def span(value: float | tuple[float, float]) -> tuple[float, float]:
-    """The lowest and highest value of a setting that is fixed or drawn from a range."""
-    return value if isinstance(value, tuple) else (value, value)
-
-
-def array_choices(array: Any) -> tuple[tuple[int, int], ...]:
-    """The sizes that an array setting allows, be it one size or a list to draw from."""
-    return array if _one_or_several_pairs(array) == "several" else (array,)
-
-
-class InMemoryPaths:
-    """What ``scene.paths`` may hold in place of a file's name: the base class of ``PathMap``."""
 
 
 class Radio(Settings):
@@ -109,33 +66,6 @@ class Walk(Settings):
         if self.waypoints_m and self.file:
             raise ValueError("give waypoints_m or file, not both")
         return self
-
-
-class BuildingEntry(Settings):
-    footprint_m: Ring
-    holes_m: tuple[Ring, ...] = ()
-    height_m: Height
-    material: MaterialName = "brick"
-
-
-class Origin(Settings):
-    latitude: float = Field(ge=-90, le=90)
-    longitude: float = Field(ge=-180, le=180)
-
-
-class Scene(Settings):
-    grid_m: float = Field(default=3.0, ge=0.05, le=100)
-    buildings: tuple[BuildingEntry, ...] = Field(default=(), max_length=limits.BUILDINGS)
-    map: str | None = None
-    origin: Origin | None = None
-    default_height_m: Height = 15.0
-    default_material: MaterialName = "brick"
-    extent_m: float = Field(default=300.0, gt=0, le=limits.RANGE_M)
-    paths: pydantic.InstanceOf[InMemoryPaths] | str | None = None
-    transmitter: int | str | None = None
-    receiver: int | None = None
-    streets: int | None = Field(default=None, ge=1, le=limits.STREETS)
-    seed: int = Field(default=0, ge=0)
 
 
 class Propagation(Settings):

@@ -3,7 +3,7 @@
 import os
 import reprlib
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from mmgym.errors import InputError, suggest
 
 _UNION_BRANCHES = ("one", "several", "bool", "int", "float", "str")
 """What pydantic adds to an error's location where a key may have one of several types."""
+_ADDED = "added"
 
 
 class Settings(pydantic.BaseModel):
@@ -25,6 +26,22 @@ class Settings(pydantic.BaseModel):
         allow_inf_nan=False,
         defer_build=True,
     )
+
+    @pydantic.model_serializer(mode="wrap")
+    def _without_unused_additions(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        fields = type(self).model_fields
+        unused = {
+            k for k, f in fields.items() if f.title == _ADDED and getattr(self, k) == f.default
+        }
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+
+def added(default: Any, **limits: Any) -> Any:
+    """A key that format 1 began without. At its default it is not written.
+
+    Stored runs and sweeps are known by their written settings, which a new key must not change.
+    """
+    return pydantic.Field(default=default, title=_ADDED, **limits)
 
 
 Model = TypeVar("Model", bound=Settings)

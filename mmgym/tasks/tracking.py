@@ -27,7 +27,7 @@ def _thresholds(seen: Observations, _: Simulation) -> Floats:
 
 def _distances_m(_: Observations, simulation: Simulation) -> Floats:
     steps = [*np.arange(1, 5, 0.2), *np.geomspace(5, max(simulation.most_steps, 5), 12)]
-    return np.array([*np.multiply(steps, simulation.scenario.scene.grid_m), NEVER])
+    return np.array([*np.multiply(steps, simulation.step_m), NEVER])
 
 
 class TrackingTask(Task):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mmgym.scenario.settings import Origin
+from mmgym.scenario.scene import Origin
 from mmgym.world.buildings import Block
 from mmgym.world.path_map import Floats, PathMap
 

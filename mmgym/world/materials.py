@@ -4,7 +4,7 @@ import math
 import typing
 from typing import NamedTuple
 
-from mmgym.scenario.settings import MaterialName
+from mmgym.scenario.materials import MaterialName
 
 NAMES: tuple[MaterialName, ...] = typing.get_args(MaterialName)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
-from mmgym.scenario.settings import InMemoryPaths
+from mmgym.scenario.scene import InMemoryPaths
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]

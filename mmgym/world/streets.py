@@ -8,7 +8,8 @@ import shapely
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
-from mmgym.scenario.settings import Scenario, span
+from mmgym.scenario.settings import Scenario
+from mmgym.scenario.values import span
 from mmgym.world import walks
 from mmgym.world.buildings import Block
 from mmgym.world.geometry import lattice_within
@@ -28,6 +29,8 @@ class Street:
     base_station_m: Floats
     azimuth_deg: float
     frequency_ghz: float
+    grid_m: float
+    """The length of a step."""
     walks: tuple[Indices, ...]
     """Each walk is a row of numbers of map points."""
 
@@ -70,6 +73,7 @@ def build_street(scenario: Scenario, layout: Layout, most_paths: int = TRUE_PATH
         layout.base_station_m,
         layout.azimuth_deg,
         path_map.frequency_ghz or scenario.radio.frequency_ghz,
+        grid_m,
         tuple(np.split(points, np.cumsum([len(one) for one in positions_m[:-1]], dtype=int))),
     )
 

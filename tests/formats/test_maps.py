@@ -9,8 +9,8 @@ from helpers import field
 
 from mmgym import DataWarning, ScenarioError
 from mmgym.engine.simulation import build_simulation
-from mmgym.formats.footprints import parse_height_m
 from mmgym.formats.layouts import read_layouts
+from mmgym.formats.maps.footprints import parse_height_m
 from mmgym.world.streets import trace_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmgym.DataWarning")

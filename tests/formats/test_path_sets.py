@@ -9,7 +9,7 @@ import mmgym
 from mmgym import DataWarning, ScenarioError
 from mmgym.engine.simulation import build_simulation
 from mmgym.formats.layouts import read_layouts
-from mmgym.formats.path_csv import COLUMNS
+from mmgym.formats.paths.path_csv import COLUMNS
 
 C = 299_792_458
 PER_PATH = (

@@ -9,8 +9,8 @@ import numpy as np
 from mmgym import limits
 from mmgym.errors import InputError, ScenarioError
 from mmgym.files import read_arrays
-from mmgym.formats.choices import at, choose
-from mmgym.scenario.settings import Scene
+from mmgym.formats.paths.choices import at, choose
+from mmgym.scenario.scene import Scene
 from mmgym.text import check_file, read_json
 from mmgym.world.materials import SPEED_OF_LIGHT_M_S
 from mmgym.world.path_map import Floats, PathMap

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from mmgym.errors import DataWarning, ScenarioError
-from mmgym.formats.choices import at, choose
-from mmgym.scenario.settings import Scene
+from mmgym.formats.paths.choices import at, choose
+from mmgym.scenario.scene import Scene
 from mmgym.text import is_comment, parse_json, read_text
 from mmgym.world.materials import SPEED_OF_LIGHT_M_S
 from mmgym.world.path_map import Floats, PathMap

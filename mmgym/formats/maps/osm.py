@@ -13,7 +13,7 @@ import shapely
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
-from mmgym.formats.footprints import Footprint, Notes, Tags, is_building
+from mmgym.formats.maps.footprints import Footprint, Notes, Tags, is_building
 from mmgym.text import check_file, read_xml
 
 Line = list[tuple[float, float]]

@@ -11,7 +11,8 @@ import shapely
 
 from mmgym.errors import DataWarning, ScenarioError
 from mmgym.formats import geography
-from mmgym.scenario.settings import MAX_HEIGHT_M, Origin, Scene
+from mmgym.scenario.scene import Origin, Scene
+from mmgym.scenario.values import MAX_HEIGHT_M
 from mmgym.world.buildings import Building
 from mmgym.world.materials import NAMES, MaterialName
 

@@ -10,7 +10,7 @@ import shapely.geometry
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
-from mmgym.formats.footprints import Footprint, Notes, Tags, is_building
+from mmgym.formats.maps.footprints import Footprint, Notes, Tags, is_building
 from mmgym.text import read_json
 
 _OTHER_NAMES = {
