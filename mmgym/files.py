@@ -72,6 +72,12 @@ def read_arrays(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged or not a file of plain arrays: {error}") from None
 
 
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("MMGYM_CACHE_DIR") or platformdirs.user_cache_dir("mmgym"))
+
+
 def check_free(path: Path, *, overwrite: bool) -> None:
     """Refuse an output file, or a folder with something in it, unless asked to write over it."""
     if (contents(path) if path.is_dir() else path.exists()) and not overwrite:

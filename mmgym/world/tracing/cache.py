@@ -2,14 +2,13 @@
 
 import contextlib
 import hashlib
-import os
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from mmgym.errors import InputError
-from mmgym.files import read_arrays, write_arrays
+from mmgym.files import cache_folder, read_arrays, write_arrays
 from mmgym.world.path_map import PathMap
 
 
@@ -20,16 +19,10 @@ def cached(compute: Callable[[], PathMap], *inputs: object) -> PathMap:
         digest.update(source.read_bytes())
     for item in inputs:
         digest.update(item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode())
-    path = _folder() / f"trace-{digest.hexdigest()[:32]}.npz"
+    path = cache_folder() / f"trace-{digest.hexdigest()[:32]}.npz"
     with contextlib.suppress(InputError, TypeError):
         return PathMap(**read_arrays(path))
     path_map = compute()
     with contextlib.suppress(OSError):
         write_arrays(path, path_map.arrays())
     return path_map
-
-
-def _folder() -> Path:
-    import platformdirs
-
-    return Path(os.environ.get("MMGYM_CACHE_DIR") or platformdirs.user_cache_dir("mmgym"))

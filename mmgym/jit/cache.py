@@ -1,0 +1,91 @@
+"""Kernels' machine code on disk, in files named for all that it depends on.
+
+Numba's own cache watches only a kernel's own file, keeps an index that can outlive its data, and
+ignores a folder that it cannot write to. Here a file is right by its name or is not found.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+from mmgym import files
+
+_PACKAGE = Path(__file__).parents[1]
+_BESIDE_THE_PACKAGE = _PACKAGE / "jit/__pycache__"
+_TRACER = ("limits.py", "jit/*.py", "world/tracing/*.py")
+_ENGINE = ("limits.py", "jit/*.py", "world/obstacles.py", "radio/*.py", "engine/*.py")
+"""The files, besides a kernel's own, whose functions and constants may be compiled into it."""
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class KernelCache(NullCache):
+    """Never the cause of a failure: what cannot be read is compiled, and perhaps not written."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._file = Path(function.__code__.co_filename)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name = self._file_name(signature, context.codegen())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                content = (folder / name).read_bytes()
+                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if checksum == hashlib.sha256(code).digest():
+                    return CompileResult._rebuild(context, *pickle.loads(code))
+        _say_once("compiling for this machine, which takes up to a minute and is done once")
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        name, code = self._file_name(signature, result.codegen), serialize.dumps(result._reduce())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                with files.atomic(folder / name) as scratch:
+                    scratch.write_bytes(hashlib.sha256(code).digest() + code)
+                self._drop_outdated()
+                return
+        _say_once("the compiled code cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        machine = _, processor, _ = codegen.magic_tuple()
+        variant = repr((machine, str(signature), numba.__version__, sys.version)).encode()
+        rest = f"{processor or 'generic'}-{hashlib.sha256(variant).hexdigest()[:16]}"
+        return f"{self._name}-{_source_digest(self._file)}-{rest}.kernel"
+
+    def _drop_outdated(self) -> None:
+        """Only beside the package. The other folders may serve several installs."""
+        for path in _BESIDE_THE_PACKAGE.glob(f"{self._name}-*.kernel"):
+            if _source_digest(self._file) not in path.name:
+                with contextlib.suppress(OSError):
+                    path.unlink()
+
+
+def _folders() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _BESIDE_THE_PACKAGE
+    yield files.cache_folder()
+
+
+@functools.cache
+def _source_digest(own: Path) -> str:
+    patterns = _TRACER if own.parent.name == "tracing" else _ENGINE
+    sources = sorted(path for pattern in patterns for path in _PACKAGE.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in [*sources, own])).hexdigest()[:16]
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    logging.getLogger("mmgym").warning("mmgym: %s", message)
