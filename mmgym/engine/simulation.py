@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from mmgym.engine.lookups import Lookups, build_lookups
 from mmgym.formats.streets import streets_of
 from mmgym.scenario import Scenario
-from mmgym.scenario.loading import data_files, naming
+from mmgym.scenario.data_files import stamps
+from mmgym.scenario.loading import naming
 from mmgym.world.path_map import Floats
 from mmgym.world.streets import Street
 
@@ -51,17 +51,11 @@ class Simulation:
 
 def build_simulation(scenario: Scenario) -> Simulation:
     """The last few simulations are remembered, until a data file of theirs changes."""
-    stamps = tuple(_stamp(path) for path in data_files(scenario).values())
     with naming(scenario):
-        return _simulation(scenario, stamps)
-
-
-def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
-    files = sorted(path.rglob("*")) if path.is_dir() else [path]
-    return tuple((s.st_mtime_ns, s.st_size) for s in (f.stat() for f in files if f.is_file()))
+        return _simulation(scenario, stamps(scenario))
 
 
 @functools.lru_cache(maxsize=4)
-def _simulation(scenario: Scenario, stamps: tuple[Any, ...]) -> Simulation:
+def _simulation(scenario: Scenario, _: tuple[Any, ...]) -> Simulation:
     streets = streets_of(scenario)
     return Simulation(scenario, streets, build_lookups(scenario, streets))

@@ -9,7 +9,7 @@ from mmgym.errors import DataWarning, ScenarioError
 from mmgym.formats.maps import read_map
 from mmgym.formats.paths import base_station_m, read_paths
 from mmgym.formats.tracks import read_walks
-from mmgym.scenario.loading import data_files
+from mmgym.scenario.data_files import data_files
 from mmgym.scenario.scene import Scene
 from mmgym.scenario.settings import DEFAULT_WAYPOINTS_M, Radio, Scenario
 from mmgym.world.buildings import Block, Building
@@ -21,12 +21,12 @@ _OFF_THE_MAP_M = 200.0
 
 def read_layouts(scenario: Scenario) -> list[Layout]:
     """The scenario's one layout, or its pool of generated streets."""
-    scene, files = scenario.scene, data_files(scenario)
+    scene, files = scenario.scene, {key: paths[0] for key, paths in data_files(scenario).items()}
     if scene.streets:
         return [generate_street(scene.seed, number) for number in range(scene.streets)]
     buildings, origin = _listed_buildings(scene), scene.origin
-    if "scene.map" in files:
-        mapped, origin = read_map(files["scene.map"], scene)
+    if scene.map:
+        mapped, origin = read_map(scene.map, scene)
         buildings += mapped
     path_map, walks_m = read_paths(scene, files.get("scene.paths"))
     if "walk.file" in files:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mmgym.errors import ScenarioError, suggest
+from mmgym.scenario.data_files import FILE_KEYS, absolute
 from mmgym.scenario.settings import FORMAT, Scenario
 from mmgym.text import local_path, read_toml
 
@@ -18,7 +19,6 @@ _PACKAGE = Path(__file__).parents[1]
 PRESETS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
 """Inside the package once it is installed, and beside it in a checkout."""
 
-_FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"))
 _LAYOUT_SOURCES = ("buildings", "map", "paths", "streets")
 _LAYOUT_KEYS = {
     "scene": (*_LAYOUT_SOURCES, "transmitter", "receiver"),
@@ -51,14 +51,6 @@ def load_relative(
     if overrides is not None and not isinstance(overrides, Mapping):
         raise ScenarioError(f"overrides maps 'section.key' to a value; it cannot be {overrides!r}")
     return _apply(scenario, _nest(overrides), folder) if overrides else scenario
-
-
-def data_files(scenario: Scenario) -> dict[str, Path]:
-    """The files and folders that the scenario reads, by the key that names each."""
-    names = {f"{table}.{key}": getattr(getattr(scenario, table), key) for table, key in _FILE_KEYS}
-    return {
-        key: local_path(name, Path.cwd()) for key, name in names.items() if isinstance(name, str)
-    }
 
 
 @contextmanager
@@ -101,9 +93,9 @@ def _apply(scenario: Scenario, changes: Sections, folder: Path) -> Scenario:
     sections = scenario.to_dict()
     sections["source"] = scenario.source
     changes = _merged({}, changes)
-    for section, key in _FILE_KEYS:
-        if isinstance(name := _section(changes, section).get(key), str | os.PathLike):
-            changes[section][key] = str(local_path(os.fspath(name), folder))
+    for section, key in FILE_KEYS:
+        if key in _section(changes, section):
+            changes[section][key] = absolute(changes[section][key], folder)
     for section, key in _outdated_keys(sections, changes):
         sections[section].pop(key, None)
     return Scenario(**_merged(sections, changes))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from mmgym.policies.network import NetworkPolicy
 from mmgym.scenario import Scenario, load_scenario
-from mmgym.scenario.loading import data_files
+from mmgym.scenario.data_files import data_files, members
 from mmgym.study.candidates import Candidate, prepare
 from mmgym.study.comparison import ORACLE
 from mmgym.study.evaluation import compare_policies
@@ -30,17 +30,13 @@ class PackedScenario(NamedTuple):
 
     scenario: Scenario
     files: dict[str, bytes]
-    """By their paths under a folder for each of the scenario's keys."""
+    """By their paths, less the root."""
 
     @classmethod
     def pack(cls, scenario: Scenario) -> "PackedScenario":
-        files = {
-            f"{key}/{file.relative_to(path.parent).as_posix()}": file.read_bytes()
-            for key, path in data_files(scenario).items()
-            for file in ([path] if path.is_file() else sorted(path.rglob("*")))
-            if file.is_file()
-        }
-        return cls(scenario, files)
+        paths = (path for paths in data_files(scenario).values() for path in paths)
+        files = (file for path in paths for file in members(path))
+        return cls(scenario, {_unrooted(file): file.read_bytes() for file in files})
 
     def unpack(self) -> Scenario:
         if not self.files:
@@ -52,8 +48,15 @@ class PackedScenario(NamedTuple):
                 if not (folder / name).exists():
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     (folder / name).write_bytes(content)
-        moved = {key: folder / key / path.name for key, path in data_files(self.scenario).items()}
-        return load_scenario(self.scenario, moved)
+        moved = {
+            key: [folder / _unrooted(path) for path in paths]
+            for key, paths in data_files(self.scenario).items()
+        }
+        return load_scenario(self.scenario, {k: v if v[1:] else v[0] for k, v in moved.items()})
+
+
+def _unrooted(path: Path) -> str:
+    return path.relative_to(path.anchor).as_posix()
 
 
 @functools.cache

@@ -5,12 +5,14 @@ from pathlib import Path
 
 from mmgym.errors import ScenarioError
 from mmgym.scenario.scene import Origin, Scene
+from mmgym.text import local_path
 from mmgym.world.buildings import Building
 
 
-def read_map(path: Path, scene: Scene) -> tuple[list[Building], Origin]:
+def read_map(name: str, scene: Scene) -> tuple[list[Building], Origin]:
     from mmgym.formats.maps import footprints, geojson, osm
 
+    path = local_path(name, Path.cwd())
     readers = dict.fromkeys((".osm", ".xml", ".pbf"), osm.read_osm)
     readers |= dict.fromkeys((".geojson", ".json"), geojson.read_geojson)
     if path.suffix.lower() not in readers:
