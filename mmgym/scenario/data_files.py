@@ -11,7 +11,7 @@ from mmgym.scenario.settings import Scenario
 from mmgym.scenario.validation import plain
 from mmgym.text import local_path, read_text
 
-FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"))
+FILE_KEYS = (("walk", "file"), ("scene", "map"), ("scene", "paths"), ("scene", "measurements"))
 
 SIONNA = "sionna:"
 """Starts the name of a scene inside an installed ``sionna-rt``, which is no path."""

@@ -40,5 +40,7 @@ class Scene(Settings):
     paths: pydantic.InstanceOf[InMemoryPaths] | str | None = None
     transmitter: int | str | None = None
     receiver: int | None = None
+    measurements: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    passes: Literal["training", "validation", "test"] = added("training")
     streets: int | None = Field(default=None, ge=1, le=limits.STREETS)
     seed: int = Field(default=0, ge=0)

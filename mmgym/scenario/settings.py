@@ -51,6 +51,15 @@ class BaseStation(Settings):
     array: Arrays = (8, 8)
 
 
+class Neighbour(Settings):
+    """A further base station. What is left out is chosen for it, or is as the first one's."""
+
+    position_m: tuple[Coordinate, Coordinate, Height] | None = None
+    azimuth_deg: Azimuth | None = None
+    array: Arrays | None = None
+    transmitter: int | str | None = None
+
+
 class Walk(Settings):
     waypoints_m: Annotated[tuple[Point, ...], Field(min_length=2)] | None = None
     file: str | None = None
@@ -111,6 +120,7 @@ class Scenario(Settings):
     """The file that the settings came from, for messages."""
     radio: Radio = Field(default_factory=Radio)
     base_station: BaseStation = Field(default_factory=BaseStation)
+    neighbours: tuple[Neighbour, ...] = added((), max_length=limits.STATIONS - 1)
     walk: Walk = Field(default_factory=Walk)
     scene: Scene = Field(default_factory=Scene)
     propagation: Propagation = Field(default_factory=Propagation)

@@ -33,6 +33,8 @@ class Street:
     """The length of a step."""
     walks: tuple[Indices, ...]
     """Each walk is a row of numbers of map points."""
+    neighbours: tuple["Street", ...] = ()
+    """The same street and walks, as each further base station sees them."""
 
     @property
     def walks_m(self) -> list[Floats]:
