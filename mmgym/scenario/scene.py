@@ -1,6 +1,6 @@
 """The keys of ``[scene]``: where the episodes take place."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import pydantic
 from pydantic import Field

@@ -10,7 +10,7 @@ from mmgym import limits
 from mmgym.errors import ScenarioError
 from mmgym.scenario.materials import MaterialName
 from mmgym.scenario.scene import Scene
-from mmgym.scenario.validation import Settings, explain, plain
+from mmgym.scenario.validation import Settings, added, explain, plain
 from mmgym.scenario.values import (
     Arrays,
     Azimuth,
