@@ -12,6 +12,8 @@ WALK_POINTS = 5_000
 RANGE_M = 10_000
 """How far a walk may lead from the base station."""
 LOCATION_ERROR_M = 200
+GAUSSIAN_CUT = 2
+"""A Gaussian location error is cut off at this many times r, which is 4σ."""
 ARRAY_SIDE = 128
 SKELETON_SIZE = 16
 STATIONS = 8

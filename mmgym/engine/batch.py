@@ -1,19 +1,22 @@
 """A batch of environments: what every face of the engine steps."""
 
+import copy
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmgym.engine import kernel
 from mmgym.engine.dynamics import EPISODE
-from mmgym.engine.observation import Observations, observation_names
+from mmgym.engine.lookups import Lookups
+from mmgym.engine.observation import Observations, entries
 from mmgym.engine.simulation import Simulation, build_simulation
 from mmgym.engine.threads import Threads
 from mmgym.jit.decorators import specialise
 from mmgym.jit.records import aligned_zeros
 from mmgym.radio.blockage import OBSTACLE_GROUP
+from mmgym.radio.skeletons import blank_skeletons
 from mmgym.scenario import ScenarioSource, load_scenario
 
 
@@ -54,6 +57,14 @@ def simulation_of(
     return build_simulation(load_scenario(load_scenario(scenario, overrides), keywords))
 
 
+def with_own_rows(lookups: Lookups, episodes: NDArray[Any]) -> Lookups:
+    """Where skeletons are made at each query, give each of some episodes a row to make them in."""
+    if len(lookups.stored_paths) == 0:
+        return lookups
+    episodes["skeleton"] = np.arange(episodes.size).reshape(episodes.shape)
+    return lookups._replace(skeletons=blank_skeletons(episodes.size, lookups.stored_paths.shape[2]))
+
+
 class Batch:
     """``size`` environments. It checks nothing that its callers can check for less."""
 
@@ -62,8 +73,10 @@ class Batch:
             if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
                 raise ValueError(f"{name} should be a whole number from 1 up, not {count!r}")
         self.simulation, self.size = simulation, int(size)
-        self.names = observation_names(simulation.scenario.task.skeleton_size)
+        self.entries, self.actions = entries(simulation.scenario.task.skeleton_size), 2
+        self.names = tuple(entry.name for entry in self.entries)
         self.episodes = aligned_zeros((size,), EPISODE)
+        self.lookups = with_own_rows(simulation.lookups, self.episodes)
         self.groups = aligned_zeros(
             (size, int(simulation.lookups.walks["obstacle_groups"].max())), OBSTACLE_GROUP
         )
@@ -73,6 +86,14 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kernel": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """The copy shares all that is only read."""
+        shared = self.simulation.lookups
+        memo |= {id(table): table for table in (*shared, *shared.skeletons)}
+        twin = copy.copy(self)
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
+        return twin
 
     def seed(self, first: int, which: Any = slice(None)) -> None:
         """Start the chosen environments anew, number k with the seed ``first + k``."""
@@ -96,6 +117,10 @@ class Batch:
         """The number of each episode's walk, among all those of the simulation."""
         return self.episodes["walk"].astype(np.int64)
 
+    def episode(self, k: int) -> Any:
+        """Environment k's record of the link that it is served on."""
+        return self.episodes[k]
+
     def blank_step(self) -> Step:
         return Step(
             np.empty((self.size, len(self.names)), np.float32),
@@ -106,7 +131,7 @@ class Batch:
 
     def run(self, actions: NDArray[np.int64], out: Step) -> Step:
         """Take the actions, from a contiguous array, and write the results to ``out``."""
-        work = self.simulation.lookups, self.episodes, self.groups, actions, out[:]
+        work = self.lookups, self.episodes, self.groups, actions, out[:]
         if self._threads:
             self._threads.step(work)
             return out
@@ -147,6 +172,10 @@ class Batch:
     def close(self) -> None:
         if self._threads:
             self._threads.close()
+
+
+def make_batch(simulation: Simulation, size: int, threads: int = 1) -> Batch:
+    return Batch(simulation, size, threads)
 
 
 def _checked_seed(seed: object) -> np.uint64:

@@ -16,7 +16,8 @@ from mmgym.jit.decorators import Record, inline, routine
 from mmgym.jit.functions import cos_sin, exp2
 from mmgym.jit.lanes import QUAD, WIDTH, Lanes
 from mmgym.jit.records import record
-from mmgym.radio import blockage, link, skeletons
+from mmgym.limits import GAUSSIAN_CUT
+from mmgym.radio import blockage, link, skeletons, turning
 
 _LANES, _XY = ("f4", WIDTH), ("f4", 2)
 EPISODE = record(
@@ -46,8 +47,17 @@ EPISODE = record(
     query_estimate_m=_XY,
     seed="u8",
     number="i8",
+    slot="u4",
+    station="u4",
+    error_memory="f4",
+    scale="f4",
+    power_share="f4",
 )
-"""``pilots`` and ``reference`` are the amplitudes of H_i and H_0."""
+"""``pilots`` and ``reference`` are the amplitudes of H_i and H_0.
+
+``slot`` is the database's slot behind ``skeleton``. ``power_share`` is what the episode's excess
+loss leaves of the tabulated powers, and ``scale`` takes an amplitude to the channel's units.
+"""
 
 FADING = QUAD
 """Where the 16 paths' fading starts among a point's 32 draws from CN(0, 1).
@@ -57,6 +67,8 @@ further pilots. In that order, most points need only the first sixteen to be dra
 """
 
 _WALK, _ANTENNAS, _RADIUS, _COST, _OBSTACLES, _STEPS = range(6)
+_MORE = 2**32
+"""The branches of an episode's key. ``_MORE`` is past those of all steps."""
 _SILENCE = np.zeros(WIDTH, np.float32)
 _OCTAVES_PER_DB = math.log2(10) / 20
 """Of an amplitude."""
@@ -65,20 +77,43 @@ _OCTAVES_PER_DB = math.log2(10) / 20
 @routine
 def begin(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
     """Draw the seed's next episode, and fetch the free skeleton at point 0."""
-    settings = lookups.settings[0]
-    key = episode.key = chance.branch(chance.branch(episode.seed, 0), episode.number)
-    episode.number += 1
-    episode.walk = int(_between(0, len(lookups.walks), key, _WALK))
-    episode.antennas = int(_between(0, len(lookups.antennas), key, _ANTENNAS))
-    radii_m, costs = settings.location_error_m, settings.query_cost
-    episode.location_error_m = _between(radii_m[0], radii_m[1], key, _RADIUS)
-    episode.query_cost = _between(costs[0], costs[1], key, _COST)
-    walk, obstacles_key = lookups.walks[episode.walk], chance.branch(key, _OBSTACLES)
-    blockage.place(groups, lookups.strips, walk, settings, obstacles_key)
-    episode.step, episode.queries, episode.ended = -1, 0, False
+    draw_episode(lookups, episode)
+    key = chance.branch(episode.key, _OBSTACLES)
+    blockage.place(groups, lookups.strips, lookups.walks[episode.walk], lookups.settings[0], key)
     advance(lookups, episode, groups)
     fetch(lookups, episode)
     adopt(lookups, episode)
+
+
+@inline
+def draw_episode(lookups: Lookups, episode: Record) -> None:
+    """The walk and the settings, which are the same for each station. Their fading is not."""
+    settings = lookups.settings[0]
+    key = chance.branch(chance.branch(episode.seed, 0), episode.number)
+    stations, walks = settings.stations, len(lookups.walks) // settings.stations
+    number = int(_between(0, walks, key, _WALK))
+    if settings.walks_in_turn:
+        number = (np.int64(episode.seed % Key(walks)) + episode.number) % walks
+    choice = int(_between(0, len(lookups.antennas) // stations, key, _ANTENNAS))
+    episode.walk = number * stations + episode.station
+    episode.antennas = choice * stations + episode.station
+    radii_m, costs = settings.location_error_m, settings.query_cost
+    episode.location_error_m = _between(radii_m[0], radii_m[1], key, _RADIUS)
+    episode.query_cost = _between(costs[0], costs[1], key, _COST)
+
+    more, through = chance.branch(key, _MORE), 1.0
+    if settings.loss_range_db:
+        through = 10 ** (-_between(0, settings.loss_range_db, more, 0) / 20)
+    episode.power_share = through**2
+    episode.scale = lookups.antennas[episode.antennas].scale * through
+    episode.error_memory = 0
+    if settings.correlation_m:
+        episode.error_memory = math.exp(
+            -lookups.walks[episode.walk].step_m / settings.correlation_m
+        )
+    episode.key = chance.branch(more, episode.station) if episode.station else key
+    episode.number += 1
+    episode.step, episode.queries, episode.ended = -1, 0, False
 
 
 @inline
@@ -99,8 +134,13 @@ def move_on(lookups: Lookups, episode: Record) -> None:
     episode.step += 1
     episode.age += 1
     episode.point = lookups.walks[episode.walk].first_point + episode.step
-    point = lookups.walk_points[episode.point]
-    lanes.prefetch(lookups.legs, point.first_legs)
+    lanes.prefetch(lookups.legs, lookups.walk_points[episode.point].first_legs)
+    draw_fading(lookups, episode)
+
+
+@inline
+def draw_fading(lookups: Lookups, episode: Record) -> None:
+    settings, point = lookups.settings[0], lookups.walk_points[episode.point]
     few = point.paths <= WIDTH - FADING and skeleton_size(lookups) <= FADING
     for half in range(1 if few else 2):
         re, im = chance.complex_normals(
@@ -108,8 +148,14 @@ def move_on(lookups: Lookups, episode: Record) -> None:
         )
         lanes.store(episode.normal_re, half * WIDTH, re)
         lanes.store(episode.normal_im, half * WIDTH, im)
-    if not lookups.settings[0].rayleigh:
+    if not settings.rayleigh:
         re, im = cos_sin(lanes.load(lookups.phases[episode.point], 0))
+        if settings.rician:
+            direct = lanes.indices() == point.direct
+            steady = lanes.where(direct, settings.steady, 0)
+            scattered = lanes.where(direct, settings.scattered, 1)
+            re = re * steady + lanes.load(episode.normal_re, FADING) * scattered
+            im = im * steady + lanes.load(episode.normal_im, FADING) * scattered
         lanes.store(episode.normal_re, FADING, re)
         lanes.store(episode.normal_im, FADING, im)
 
@@ -120,7 +166,7 @@ def draw_errors(lookups: Lookups, episode: Record) -> None:
     normal = lanes.where(lanes.indices() < FADING, lanes.load(draws, 0), lanes.load(draws, WIDTH))
     octaves = normal * (np.float32(math.sqrt(2) * _OCTAVES_PER_DB) * settings.pilot_error_db)
     lanes.store(episode.pilot_error, 0, exp2(octaves))
-    _locate(episode, lookups.walk_points[episode.point], settings.error_memory)
+    _locate(episode, lookups.walk_points[episode.point], settings.gaussian)
 
 
 @inline
@@ -131,25 +177,29 @@ def block(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
     loss_db = lanes.floats(0)
     for row in range(point.first_legs, point.end_legs):
         loss_db += blockage.loss_db(groups, walk, lookups.legs[row])
-    through = exp2(loss_db * -_OCTAVES_PER_DB) * lookups.antennas[episode.antennas].scale
+    through = exp2(loss_db * -_OCTAVES_PER_DB) * episode.scale
     lanes.store(episode.amplitude, 0, lanes.load(point.amplitude, 0) * through)
 
 
 @inline
-def _locate(episode: Record, point: Record, memory: float) -> None:
+def _locate(episode: Record, point: Record, gaussian: bool) -> None:
     """Estimate the position.
 
     The drift is a Gauss-Markov process in four dimensions. Its direction is uniform on the
     3-sphere, whose shadow on a plane is uniform over the disk, however strong the correlation.
+    A Gaussian error is two of its axes, with the disk's mean square.
     """
-    drift = episode.normal_im
+    drift, memory = episode.normal_im, episode.error_memory
     if memory:
         kept = memory if episode.step else np.float32(0)
         for axis in range(QUAD):
             episode.drift[axis] = kept * episode.drift[axis] + np.sqrt(1 - kept**2) * drift[axis]
             drift[axis] = episode.drift[axis]
     x, y, z, w = drift[0], drift[1], drift[2], drift[3]
-    scale_m = episode.location_error_m / np.sqrt(x * x + y * y + z * z + w * w)
+    squared = x * x + y * y + z * z + w * w
+    if gaussian:
+        squared = max(np.float32(2), (x * x + y * y) * np.float32(1 / GAUSSIAN_CUT**2))
+    scale_m = episode.location_error_m / np.sqrt(squared)
     episode.last_estimate_m[0] = episode.estimate_m[0]
     episode.last_estimate_m[1] = episode.estimate_m[1]
     episode.estimate_m[0] = point.forward_m + scale_m * x
@@ -172,19 +222,21 @@ def prefetch_skeleton(lookups: Lookups, episode: Record) -> None:
 
 
 @inline
-def look_up(lookups: Lookups, episode: Record) -> int:
-    """The skeleton that a query would return here."""
-    walk, start = lookups.walks[episode.walk], lookups.walk_points[episode.point].bucket
-    x_m, y_m = episode.estimate_m[0], episode.estimate_m[1]
-    slot = skeletons.nearest(lookups.buckets, walk, start, x_m, y_m)
-    return lookups.antennas[episode.antennas].first_skeleton + slot
-
-
-@inline
 def fetch(lookups: Lookups, episode: Record) -> None:
-    """The first half of a query: replace the held skeleton."""
-    episode.skeleton, episode.age = look_up(lookups, episode), 0
-    prefetch_skeleton(lookups, episode)
+    """The first half of a query: replace the held skeleton by that nearest to the estimate."""
+    walk, point = lookups.walks[episode.walk], lookups.walk_points[episode.point]
+    x_m, y_m = episode.estimate_m[0], episode.estimate_m[1]
+    episode.slot, episode.age = skeletons.nearest(lookups.buckets, walk, point.bucket, x_m, y_m), 0
+    settings, antennas = lookups.settings[0], lookups.antennas[episode.antennas]
+    if len(lookups.stored_paths):  # The episode has a row of its own, which is written over.
+        handset = turning.Handset(
+            point.handset_deg, settings.directional_handset, settings.oversampling
+        )
+        paths = lookups.stored_paths[episode.slot]
+        turning.steer(paths, handset, antennas.sides, lookups.skeletons, episode.skeleton)
+    else:
+        episode.skeleton = antennas.first_skeleton + episode.slot
+        prefetch_skeleton(lookups, episode)
     episode.query_estimate_m[0] = episode.estimate_m[0]
     episode.query_estimate_m[1] = episode.estimate_m[1]
 
@@ -192,10 +244,12 @@ def fetch(lookups: Lookups, episode: Record) -> None:
 @inline
 def adopt(lookups: Lookups, episode: Record) -> None:
     """The second half: sound the new skeleton here, and make it H_0."""
-    expected = lookups.skeletons.stored[episode.skeleton, skeletons.EXPECTED]
-    lanes.store(
-        episode.reference, 0, lanes.load_where(expected, 0, lanes.indices() < len(expected))
-    )
+    stored = lookups.skeletons.stored[episode.skeleton, skeletons.EXPECTED]
+    expected = lanes.load_where(stored, 0, lanes.indices() < len(stored))
+    if episode.power_share < 1:
+        weaker = lanes.sqrt((expected * expected - 1) * episode.power_share + 1)
+        expected = lanes.where(expected > 0, weaker, 0)
+    lanes.store(episode.reference, 0, expected)
     read_pilots(lookups, episode)
     if lookups.settings[0].measured_reference:
         lanes.store(episode.reference, 0, lanes.load(episode.pilots, 0))
@@ -224,8 +278,13 @@ def compare_pilots(lookups: Lookups, episode: Record) -> None:
 
 @inline
 def sound(lookups: Lookups, episode: Record, skeleton: int) -> tuple[Lanes, Lanes]:
-    sides = lookups.antennas[episode.antennas].sides
-    return link.sound(channel(lookups, episode), lookups.skeletons.beams[skeleton], sides)
+    """Each of a skeleton's beam pairs' SNR averaged over fading, and as it is now."""
+    beams = lookups.skeletons.beams[skeleton]
+    if len(lookups.recorded):
+        held = lanes.indices() < beams.shape[1]
+        snr = lanes.gather(lookups.recorded[episode.point], lanes.load_where(beams[0], 0, held))
+        return lanes.where(held, snr, 0), lanes.where(held, snr, 0)
+    return link.sound(channel(lookups, episode), beams, lookups.antennas[episode.antennas].sides)
 
 
 @inline

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym.engine import dynamics
-from mmgym.engine.batch import Batch
+from mmgym.engine.batch import Batch, with_own_rows
+from mmgym.engine.dynamics import EPISODE
 from mmgym.engine.lookups import Lookups
 from mmgym.engine.simulation import Simulation
 from mmgym.jit import lanes
@@ -15,7 +16,7 @@ from mmgym.jit.decorators import Record, inline, kernel, specialise
 from mmgym.jit.functions import HALF_TURN, log1p
 from mmgym.jit.lanes import WIDTH
 from mmgym.radio import link
-from mmgym.radio.arrays import array_factor
+from mmgym.radio.arrays import Phases, Sides, array_factor
 from mmgym.world.path_map import Floats
 
 
@@ -26,11 +27,18 @@ class RateTable(NamedTuple):
     query_cost: float
 
 
+def replay_space(batch: Batch, rows: int) -> tuple[Lookups, NDArray[Any], NDArray[Any]]:
+    """Lookups with that many rows for skeletons, and episodes and obstacles to play again."""
+    episodes = batch.episodes.copy()
+    episodes["number"] -= 1
+    lookups = with_own_rows(batch.simulation.lookups, np.zeros(rows, EPISODE))
+    return lookups, episodes, batch.groups[0].copy()
+
+
 def rate_tables(batch: Batch) -> Iterator[RateTable]:
     """Each environment's present episode, from its start. A table lasts until the next one."""
-    lookups, points = batch.simulation.lookups, batch.simulation.most_steps + 1
-    episodes, groups = batch.episodes.copy(), batch.groups[0].copy()
-    episodes["number"] -= 1
+    points = batch.simulation.most_steps + 1
+    lookups, episodes, groups = replay_space(batch, points)
     scratch = groups, np.empty(points, np.int64), np.empty((points, points))
     fill = specialise(_fill_rate_table, lookups, episodes[0], *scratch)
     for episode in episodes:
@@ -39,15 +47,28 @@ def rate_tables(batch: Batch) -> Iterator[RateTable]:
 
 
 def codeword_pairs(simulation: Simulation) -> float:
-    return float(simulation.lookups.antennas["sides"].prod(axis=1).mean())
+    recorded_beams = simulation.lookups.recorded.shape[1]
+    return float(recorded_beams or _codewords(simulation).prod(axis=1).mean())
 
 
-def searched_rates_bps(batch: Batch) -> Floats:
-    """Each environment's rate now with the best of all pairs of DFT codewords."""
-    lookups, rates_bps = batch.simulation.lookups, np.empty(batch.size)
-    scratch = np.empty((lookups.antennas["sides"][:, 2:].prod(axis=1).max(), WIDTH), np.float32)
-    _search_codebooks(lookups, batch.episodes, scratch, rates_bps)
-    return rates_bps
+def best_rates_bps(batch: Batch, matched: bool) -> Floats:
+    """The rates now with the best beam pair: of those matched to a path, or of all codewords."""
+    lookups, snr = batch.simulation.lookups, np.empty(batch.size, np.float32)
+    if len(lookups.recorded):
+        snr = lookups.recorded[batch.episodes["point"]].max(axis=1)
+    elif matched:
+        _search_paths(lookups, batch.episodes, np.empty((4, WIDTH), np.int32), snr)
+    else:
+        words = _codewords(batch.simulation)
+        scratch = np.empty((words[:, 2:].prod(axis=1).max(), WIDTH), np.float32)
+        _search_codebooks(lookups, batch.episodes, words, scratch, snr)
+    return lookups.settings["bandwidth_hz"] * np.log1p(snr, dtype=float) / np.log(2)
+
+
+def _codewords(simulation: Simulation) -> Sides:
+    """How many there are along each axis, for each choice of arrays."""
+    sides = simulation.lookups.antennas["sides"]
+    return np.where(sides > 1, sides * simulation.scenario.radio.oversampling, 1)
 
 
 @kernel
@@ -60,47 +81,77 @@ def _fill_rate_table(
 ) -> int:
     """Play the seed's next episode, and return its number of steps.
 
-    ``fetched`` is scratch space with a place for each point.
+    ``fetched`` is scratch space, for the skeleton of each point.
     """
+    episode.skeleton = 0
     dynamics.begin(lookups, episode, groups)
     fetched[0] = episode.skeleton
     steps = lookups.walks[episode.walk].steps
     for i in range(1, steps + 1):
         dynamics.advance(lookups, episode, groups)
-        fetched[i] = dynamics.look_up(lookups, episode)
+        fetched[i] = fetch_into(lookups, episode, i)
         for j in range(i + 1):
-            _, faded = dynamics.sound(lookups, episode, fetched[j])
-            rates_bps[i, j] = dynamics.rate_bps(lookups, lanes.largest(log1p(faded)))
+            rates_bps[i, j] = rate_with_bps(lookups, episode, fetched[j])
     return steps
+
+
+@inline
+def fetch_into(lookups: Lookups, episode: Record, row: int) -> int:
+    """The skeleton that a query would return here. If it has to be made, it is made in ``row``."""
+    episode.skeleton = row
+    dynamics.fetch(lookups, episode)
+    return episode.skeleton
+
+
+@inline
+def rate_with_bps(lookups: Lookups, episode: Record, skeleton: int) -> float:
+    _, faded = dynamics.sound(lookups, episode, skeleton)
+    return dynamics.rate_bps(lookups, lanes.largest(log1p(faded)))
+
+
+@kernel
+def _search_paths(
+    lookups: Lookups, episodes: NDArray[Any], beams: Phases, snr: NDArray[np.float32]
+) -> None:
+    for k in range(len(episodes)):
+        channel = dynamics.channel(lookups, episodes[k])
+        for axis in range(4):
+            lanes.store(beams[axis], 0, lanes.load(channel.directions[axis], 0) & -2)
+        _, faded = link.sound(channel, beams, lookups.antennas[episodes[k].antennas].sides)
+        snr[k] = lanes.largest(lanes.where(lanes.indices() < channel.paths, faded, 0))
 
 
 @kernel
 def _search_codebooks(
-    lookups: Lookups, episodes: NDArray[Any], scratch: NDArray[np.float32], out: NDArray[np.float64]
+    lookups: Lookups,
+    episodes: NDArray[Any],
+    codewords: Sides,
+    scratch: NDArray[np.float32],
+    snr: NDArray[np.float32],
 ) -> None:
     """``scratch`` has a row of lanes for each codeword of the user's largest array."""
     for k in range(len(episodes)):
-        channel = dynamics.channel(lookups, episodes[k])
-        sides = lookups.antennas[episodes[k].antennas].sides
-        for word in range(sides[2] * sides[3]):
-            lanes.store(scratch, word * WIDTH, _codeword_factor(channel, sides, 2, word))
+        channel, choice = dynamics.channel(lookups, episodes[k]), episodes[k].antennas
+        sides, words = lookups.antennas[choice].sides, codewords[choice]
+        for word in range(words[2] * words[3]):
+            lanes.store(scratch, word * WIDTH, _codeword_factor(channel, sides, words, 2, word))
         amplitude, best = lanes.load(channel.amplitude, 0), np.float32(0)
-        for base_word in range(sides[0] * sides[1]):
-            sent = amplitude * _codeword_factor(channel, sides, 0, base_word)
-            re, im = (
-                sent * lanes.load(channel.fading_re, 0),
-                sent * lanes.load(channel.fading_im, 0),
-            )
-            for word in range(sides[2] * sides[3]):
+        for base_word in range(words[0] * words[1]):
+            sent = amplitude * _codeword_factor(channel, sides, words, 0, base_word)
+            re = sent * lanes.load(channel.fading_re, 0)
+            im = sent * lanes.load(channel.fading_im, 0)
+            for word in range(words[2] * words[3]):
                 factor = lanes.load(scratch, word * WIDTH)
                 best = max(best, lanes.total(re * factor) ** 2 + lanes.total(im * factor) ** 2)
-        out[k] = dynamics.rate_bps(lookups, lanes.lane(log1p(lanes.floats(best)), 0))
+        snr[k] = best
 
 
 @inline
-def _codeword_factor(channel: link.Channel, sides: NDArray[np.int32], axis: int, word: int) -> Any:
-    column, row = divmod(word, sides[axis + 1])
-    u, v = column * HALF_TURN // sides[axis], row * HALF_TURN // sides[axis + 1]
+def _codeword_factor(
+    channel: link.Channel, sides: Sides, words: Sides, axis: int, word: int
+) -> Any:
+    column, row = divmod(word, words[axis + 1])
+    u, v = column * HALF_TURN // words[axis], row * HALF_TURN // words[axis + 1]
     paths_u, paths_v = (
         lanes.load(channel.directions[axis], 0),
         lanes.load(channel.directions[axis + 1], 0),

@@ -105,7 +105,11 @@ def observe(lookups: Lookups, episode: Record, log1p_distance: float, out: Obser
     at = _put(out, at, (now[0] - last[0], now[1] - last[1]))
     at = _put(out, at, (now[0] - queried[0], now[1] - queried[1]))
     at = _put(out, at, (f4(episode.age), f4(episode.queries), f4(left)))
-    at = _put(out, at, (episode.location_error_m, f4(episode.query_cost), settings.step_m))
+    at = _put(
+        out,
+        at,
+        (episode.location_error_m, f4(episode.query_cost), f4(lookups.walks[episode.walk].step_m)),
+    )
     _put(out, at, (sizes[0], sizes[1], sizes[2], sizes[3]))
 
 

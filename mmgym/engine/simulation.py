@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mmgym.engine.lookups import Lookups, build_lookups
+from mmgym.engine.lookups import Lookups
+from mmgym.engine.tabulation import build_lookups
 from mmgym.formats.streets import streets_of
 from mmgym.scenario import Scenario
 from mmgym.scenario.data_files import stamps

@@ -44,6 +44,8 @@ class Snapshot(NamedTuple):
     """h / sqrt(β) of each path, at the arrays' centres."""
     pilot_error_db: Floats
     distance: float
+    excess_db: float
+    """The episode's excess loss, over the least."""
 
 
 def snapshot(batch: Batch, k: int) -> Snapshot:
@@ -68,12 +70,11 @@ def snapshot(batch: Batch, k: int) -> Snapshot:
         step=int(episode["step"]),
         estimate_m=episode["estimate_m"] @ rotation(street.azimuth_deg).T + origin_m,
         location_error_m=float(episode["location_error_m"]),
-        held_point=int(
-            simulation.lookups.map_points[episode["skeleton"] - antennas["first_skeleton"]]
-        ),
+        held_point=int(simulation.lookups.map_points[episode["slot"]]),
         sides=tuple(antennas["sides"].tolist()),
         obstacles=obstacles,
         fading=(episode["normal_re"] + 1j * episode["normal_im"].astype(float))[FADING:][:WIDTH],
         pilot_error_db=20 * np.log10(episode["pilot_error"].astype(float)),
         distance=float(episode["distance"]),
+        excess_db=-10 * float(np.log10(episode["power_share"])),
     )

@@ -33,14 +33,19 @@ class Reference(ABC):
 
 @dataclass(frozen=True)
 class ExhaustiveSearch(Reference):
-    """No skeleton and no queries: try every pair of DFT codewords at every point."""
+    """No skeleton and no queries: try every pair of DFT codewords at every point.
+
+    With ``matched``, the pairs are those steered exactly at each true path.
+    """
+
+    matched: bool = False
 
     def stepper(self, batch: Batch) -> Stepper:
         keep = np.full(batch.size, KEEP)
         bandwidth_hz = batch.simulation.scenario.radio.bandwidth_mhz * 1e6
 
         def step(out: Step) -> None:
-            rates_bps = hindsight.searched_rates_bps(batch) * ~batch.ended
+            rates_bps = hindsight.best_rates_bps(batch, self.matched) * ~batch.ended
             batch.step_unfinished(keep, out)
             snr = np.maximum(np.exp2(rates_bps / bandwidth_hz) - 1, LEAST_SNR)
             out.rewards[:], out.info["rate_bps"] = rates_bps * 1e-9, rates_bps
@@ -53,4 +58,6 @@ class ExhaustiveSearch(Reference):
             raise PolicyError(f"exhaustive search takes up to {_MOST_CODEWORD_PAIRS:,} beam pairs")
 
     def pilots_per_step(self, simulation: Simulation) -> float:
+        if self.matched and len(simulation.lookups.recorded) == 0:
+            return float(simulation.lookups.walk_points["paths"].mean())
         return hindsight.codeword_pairs(simulation)

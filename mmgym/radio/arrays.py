@@ -28,7 +28,10 @@ Sides: TypeAlias = NDArray[np.int32]
 
 
 def cosines(
-    path_map: PathMap, paths: Indices, azimuths_deg: tuple[float, float], decimals: int = 12
+    path_map: PathMap,
+    paths: Indices,
+    azimuths_deg: tuple[float, float | Floats],
+    decimals: int = 12,
 ) -> Floats:
     """(..., 4) cosines of some paths, for the two arrays' azimuths, from rounded angles."""
     departure = path_map.aod_azimuth_deg, path_map.aod_zenith_deg, azimuths_deg[0]
@@ -40,9 +43,9 @@ def cosines(
     return np.concatenate([direction[..., 1:] for direction in directions], axis=-1)
 
 
-def nearest_codewords(directions: Floats, sides: Sides) -> Floats:
-    """The DFT codebook steers at the multiples of 2/N."""
-    return np.round(directions * sides / 2) * 2 / sides
+def nearest_codewords(directions: Floats, words: Sides) -> Floats:
+    """A DFT codebook with so many words along an axis steers at the multiples of 2 / words."""
+    return np.round(directions * words / 2) * 2 / words
 
 
 def beam_phases(directions: Floats) -> Phases:
@@ -80,6 +83,12 @@ def coupling(paths: Phases, first_path: int, beams: Phases, first_beam: int, sid
     base_v = _offsets(paths[1], first_path, beams[1], first_beam)
     user_u = _offsets(paths[2], first_path, beams[2], first_beam)
     user_v = _offsets(paths[3], first_path, beams[3], first_beam)
+    return coupling_at(base_u, base_v, user_u, user_v, sides)
+
+
+@inline
+def coupling_at(base_u: Lanes, base_v: Lanes, user_u: Lanes, user_v: Lanes, sides: Sides) -> Lanes:
+    """The same, from the paths' phases less the beams'."""
     base = _dirichlet_pair(base_u, base_v, sides[0], sides[1])
     user = _dirichlet_pair(user_u, user_v, sides[2], sides[3])
     return with_sign(base[0] * user[0] / (base[1] * user[1]), base[2] ^ user[2])

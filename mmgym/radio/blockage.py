@@ -50,16 +50,15 @@ def place(
     groups: NDArray[Any], strips: NDArray[np.float32], walk: Record, settings: Record, key: Key
 ) -> None:
     """Scatter a walk's obstacles evenly over its strips. Their number is rounded at random."""
+    step_s = np.float32(walk.step_m / settings.speed_m_s)
     for kind in range(_KINDS):
         kind_key = chance.branch(key, kind)
-        strips_of_kind = strips[walk.first_strip[kind] : walk.first_strip[kind + 1]]
-        count = (
-            int(walk.obstacles_per_kind + chance.uniform(kind_key)) if len(strips_of_kind) else 0
-        )
+        free = strips[walk.first_strip[kind] : walk.first_strip[kind + 1]]
+        count = int(walk.obstacles_per_kind + chance.uniform(kind_key)) if len(free) else 0
         for number in range(walk.obstacle_groups):
             if count > number * WIDTH:
                 _scatter(
-                    groups[number], kind, strips_of_kind, settings, chance.branch(kind_key, number)
+                    groups[number], kind, free, step_s, settings, chance.branch(kind_key, number)
                 )
             absent = lanes.indices() + number * WIDTH > count - 1
             lanes.store_where(groups[number].x_m, kind * WIDTH, ABSENT_M, absent)
@@ -68,18 +67,21 @@ def place(
 
 @inline
 def _scatter(
-    group: Record, kind: int, strips_of_kind: NDArray[np.float32], settings: Record, key: Key
+    group: Record,
+    kind: int,
+    free: NDArray[np.float32],
+    step_s: np.float32,
+    settings: Record,
+    key: Key,
 ) -> None:
     def draw(index: int) -> Lanes:
         return chance.uniforms(chance.branch(key, index))
 
-    first, strip = kind * WIDTH, _pick_strips(strips_of_kind, draw(0), draw(5))
-    span_m = lanes.gather(strips_of_kind, strip + _SPAN_M)
-    pace = _SPEED_M_S[kind] * settings.step_s / (2 * span_m)
-    lanes.store(
-        group.x_m, first, lanes.gather(strips_of_kind, strip + _X_M) + (draw(1) - 0.5) * STRIP_M
-    )
-    lanes.store(group.start_m, first, lanes.gather(strips_of_kind, strip + _START_M))
+    first, strip = kind * WIDTH, _pick_strips(free, draw(0), draw(5))
+    span_m = lanes.gather(free, strip + _SPAN_M)
+    pace = _SPEED_M_S[kind] * step_s / (2 * span_m)
+    lanes.store(group.x_m, first, lanes.gather(free, strip + _X_M) + (draw(1) - 0.5) * STRIP_M)
+    lanes.store(group.start_m, first, lanes.gather(free, strip + _START_M))
     lanes.store(group.span_m, first, span_m)
     lanes.store(group.lap, first, draw(2))
     lanes.store(group.loss_db, first, LOSS_DB[0] + draw(3) * (LOSS_DB[1] - LOSS_DB[0]))
@@ -87,14 +89,11 @@ def _scatter(
 
 
 @inline
-def _pick_strips(strips_of_kind: NDArray[np.float32], shares: Lanes, coins: Lanes) -> Lanes:
+def _pick_strips(free: NDArray[np.float32], shares: Lanes, coins: Lanes) -> Lanes:
     """The flat indices of sixteen strips, each as likely as it is long."""
-    strip = (
-        lanes.to_int(lanes.minimum(shares * len(strips_of_kind), len(strips_of_kind) - 1))
-        * _COLUMNS
-    )
-    alias = lanes.to_int(lanes.gather(strips_of_kind, strip + _ALIAS)) * _COLUMNS
-    return lanes.where(coins < lanes.gather(strips_of_kind, strip + _KEEP), strip, alias)
+    strip = lanes.to_int(lanes.minimum(shares * len(free), len(free) - 1)) * _COLUMNS
+    alias = lanes.to_int(lanes.gather(free, strip + _ALIAS)) * _COLUMNS
+    return lanes.where(coins < lanes.gather(free, strip + _KEEP), strip, alias)
 
 
 @inline

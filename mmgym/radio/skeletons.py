@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline, kernel
 from mmgym.jit.lanes import QUAD, WIDTH, Lanes
-from mmgym.jit.records import record
+from mmgym.jit.records import aligned_zeros, record
 from mmgym.radio import arrays
 from mmgym.radio.arrays import Phases, Sides
 from mmgym.world.path_map import Floats, Indices
@@ -43,13 +43,30 @@ def sort_into_buckets(xy_m: Floats) -> tuple[Indices, Floats, NDArray[Any]]:
     return order, axis, buckets
 
 
-def build_skeletons(directions: Floats, snr: Floats, sides: Sides, codebook: bool) -> Skeletons:
-    """From stored (n, L, 4) cosines and the (n, L) SNRs between single elements, 0 for no path."""
+def blank_skeletons(rows: int, size: int) -> Skeletons:
+    quads = -(-size // QUAD)
+    return Skeletons(
+        aligned_zeros((rows, 4, quads * QUAD), np.int32),
+        aligned_zeros((rows, 3, quads * QUAD), np.float32),
+        aligned_zeros((rows, quads, quads, QUAD, QUAD), np.float32),
+    )
+
+
+def padded(directions: Floats, snr: Floats) -> tuple[Floats, Floats]:
+    """To whole quads. What is missing has the first path's direction, and an SNR of 0."""
     padding = (0, 0), (0, -snr.shape[1] % QUAD)
     snr, directions = np.pad(snr, padding), np.pad(directions, (*padding, (0, 0)))
-    held = snr > 0
-    directions = np.where(held[..., None], directions, directions[:, :1])
-    steered = arrays.nearest_codewords(directions, sides) if codebook else directions
+    return np.where(snr[..., None] > 0, directions, directions[:, :1]), snr
+
+
+def build_skeletons(directions: Floats, snr: Floats, sides: Sides, oversampling: int) -> Skeletons:
+    """From stored (n, L, 4) cosines and the (n, L) SNRs between single elements, 0 for no path.
+
+    ``oversampling`` is the codebook's, or 0 for matched beams.
+    """
+    directions, snr = padded(directions, snr)
+    held, words = snr > 0, sides * oversampling
+    steered = arrays.nearest_codewords(directions, words) if oversampling else directions
     beams = arrays.by_axis(arrays.beam_phases(steered))
 
     power = _couple(directions, beams, sides) ** 2 * (snr[:, None] * sides.prod(dtype=float))

@@ -16,10 +16,13 @@ from mmgym.scenario.values import (
     Azimuth,
     Coordinate,
     Costs,
+    Element,
     Height,
+    Losses,
     Point,
     Radii,
     array_choices,
+    span,
 )
 
 FORMAT: Final = 1
@@ -34,21 +37,24 @@ class Radio(Settings):
     bandwidth_mhz: float = Field(default=100.0, ge=0.001, le=100_000)
     tx_power_dbm: float = Field(default=30.0, ge=-200, le=200)
     noise_dbm_per_hz: float = Field(default=-174.0, ge=-300, le=0)
-    excess_loss_db: float = Field(default=0.0, ge=-200, le=300)
-    fading: Literal["rayleigh", "none"] = "rayleigh"
+    excess_loss_db: Losses = 0.0
+    fading: Literal["rayleigh", "rician", "none"] = "rayleigh"
+    rician_k_db: float = added(9.0, ge=-60, le=60)
     beams: Literal["matched", "codebook"] = "matched"
+    oversampling: int = added(1, ge=1, le=16)
 
     @property
     def link_budget_db(self) -> float:
-        """The SNR of a path with no loss, between single elements."""
+        """The SNR of a path with no loss, between isotropic elements, at the least excess loss."""
         noise_dbm = self.noise_dbm_per_hz + 10 * math.log10(self.bandwidth_mhz * 1e6)
-        return self.tx_power_dbm - noise_dbm - self.excess_loss_db
+        return self.tx_power_dbm - noise_dbm - span(self.excess_loss_db)[0]
 
 
 class BaseStation(Settings):
     position_m: tuple[Coordinate, Coordinate, Height] | None = None
     azimuth_deg: Azimuth = 0.0
     array: Arrays = (8, 8)
+    element: Element = added("isotropic")
 
 
 class Neighbour(Settings):
@@ -57,6 +63,7 @@ class Neighbour(Settings):
     position_m: tuple[Coordinate, Coordinate, Height] | None = None
     azimuth_deg: Azimuth | None = None
     array: Arrays | None = None
+    element: Element | None = None
     transmitter: int | str | None = None
 
 
@@ -69,6 +76,9 @@ class Walk(Settings):
     speed_kmh: float = Field(default=5.0, ge=0.1, le=500)
     azimuth_deg: Azimuth = 0.0
     array: Arrays = (4, 4)
+    element: Element = added("isotropic")
+    turns: bool = added(False)
+    body_loss_db: float = added(0.0, ge=0, le=300)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -98,6 +108,7 @@ class Tracking(Settings):
 
 class TaskSettings(Settings):
     location_error_m: Radii = 10.0
+    location_error_shape: Literal["disk", "gaussian"] = added("disk")
     location_correlation_m: float = Field(default=0.0, ge=0)
     skeleton_size: int = Field(default=4, ge=1, le=limits.SKELETON_SIZE)
     query_cost: Costs = 0.1
@@ -105,6 +116,18 @@ class TaskSettings(Settings):
     budget_risk: float = Field(default=0.05, ge=0, le=1)
     hard_budget: bool = False
     rate_threshold_mbps: float = Field(default=200.0, ge=0)
+
+    @property
+    def largest_error_m(self) -> float:
+        cut = limits.GAUSSIAN_CUT if self.location_error_shape == "gaussian" else 1
+        return span(self.location_error_m)[1] * cut
+
+    @model_validator(mode="after")
+    def _error_within_limit(self) -> Self:
+        if self.largest_error_m > limits.LOCATION_ERROR_M:
+            most_m = limits.LOCATION_ERROR_M / limits.GAUSSIAN_CUT
+            raise ValueError(f"a Gaussian location_error_m is at most {most_m:g}")
+        return self
 
 
 class Scenario(Settings):
@@ -138,6 +161,19 @@ class Scenario(Settings):
                 "so it takes none of those, nor a map or paths"
             )
         return self
+
+    @model_validator(mode="after")
+    def _arrays_are_drawn_together(self) -> Self:
+        if len({len(array_choices(array)) for array, _ in self.stations} - {1}) > 1:
+            raise ValueError("the base stations' lists of arrays should be equally long")
+        return self
+
+    @property
+    def stations(self) -> list[tuple[Arrays, Element]]:
+        """The array and the element of the base station, and then of each neighbour."""
+        array, element = self.base_station.array, self.base_station.element
+        others = [(one.array or array, one.element or element) for one in self.neighbours]
+        return [(array, element), *others]
 
     def __init__(self, **sections: Any) -> None:
         try:

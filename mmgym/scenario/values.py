@@ -1,6 +1,6 @@
 """The kinds of value that keys take."""
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
@@ -46,6 +46,13 @@ Costs: TypeAlias = Annotated[
     | Annotated[tuple[Cost, Cost], AfterValidator(_ascending), Tag("several")],
     Discriminator(_one_or_several),
 ]
+Loss: TypeAlias = Annotated[float, Field(ge=-200, le=300)]
+Losses: TypeAlias = Annotated[
+    Annotated[Loss, Tag("one")]
+    | Annotated[tuple[Loss, Loss], AfterValidator(_ascending), Tag("several")],
+    Discriminator(_one_or_several),
+]
+Element: TypeAlias = Literal["isotropic", "3gpp"]
 
 
 def span(value: float | tuple[float, float]) -> tuple[float, float]:

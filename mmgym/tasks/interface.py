@@ -30,6 +30,10 @@ class Task(ABC):
     rule: ClassVar[str]
     """The baseline from which gap closed is measured."""
     baselines: ClassVar[Mapping[str, Tunable | Policy]]
+    compared: ClassVar[tuple[str, ...]]
+    """The references that `mmgym compare` shows, where they fit."""
+    recipe: ClassVar[str] = "ppo"
+    """How an agent is trained unless the user says otherwise."""
     twin: ClassVar[BatchPolicy]
     """Plays the same episodes beside an agent in training, whose rewards are centred on its."""
     entries: tuple[Entry, ...]

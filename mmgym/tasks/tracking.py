@@ -32,6 +32,7 @@ def _distances_m(_: Observations, simulation: Simulation) -> Floats:
 
 class TrackingTask(Task):
     rule, actions, twin = "threshold", 2, rules.AlwaysPolicy()
+    compared = ("oracle", "exhaustive", "matched")
     baselines: ClassVar[Mapping[str, Tunable | rules.Policy]] = {
         "threshold": Tunable(rules.ThresholdPolicy, _thresholds),
         "distance": Tunable(rules.DistancePolicy, _distances_m),
@@ -55,4 +56,5 @@ class TrackingTask(Task):
             "oracle": Oracle(budget=by_rate, free_queries=by_rate),
             "oracle:budget": Oracle(budget=True, free_queries=by_rate),
             "exhaustive": ExhaustiveSearch(),
+            "matched": ExhaustiveSearch(matched=True),
         }

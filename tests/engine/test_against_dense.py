@@ -1,18 +1,19 @@
 import numpy as np
 import pytest
-from dense import DenseLink, codebook
+from dense import DenseLink, codebook, response
 from helpers import STILL, box, episode, field
 
 import mmgym
 from mmgym.engine.batch import Batch
 from mmgym.engine.simulation import build_simulation
 from mmgym.engine.snapshot import snapshot
+from mmgym.engine.state import true_state
 from mmgym.policies.references import ExhaustiveSearch
 from mmgym.study.rollouts import play
 from mmgym.tasks import task_of
 
 
-def random_scenario(seed):
+def random_scenario(seed, antennas=False):
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -39,18 +40,30 @@ def random_scenario(seed):
         "task.location_correlation_m": pick(0.0, 20.0),
         "task.skeleton_size": pick(1, 3, 4, 4, 6, 16),
     }
+    if antennas:
+        overrides |= {
+            "radio.excess_loss_db": pick(30.0, [10, 50]),
+            "radio.fading": pick("rician", "none"),
+            "radio.beams": pick("matched", "codebook"),
+            "radio.oversampling": pick(1, 2),
+            "base_station.element": pick("3gpp", "3gpp", "isotropic"),
+            "walk.element": pick("3gpp", "isotropic"),
+            "walk.turns": pick(True, True, False),
+            "walk.body_loss_db": pick(0, 30),
+            "task.location_error_shape": pick("disk", "gaussian"),
+        }
     return mmgym.load_scenario("paper-narrow", overrides)
 
 
-def check_episode(scenario, seed, query_share=0.4):
+def check_episode(scenario, seed, query_share=0.4, rel=1e-4):
     batch, rng = Batch(build_simulation(scenario), 1), np.random.default_rng(seed)
     batch.seed(seed)
     step, now = batch.restart(), snapshot(batch, 0)
-    link, held = DenseLink(scenario, now), now.held_point
+    link, held = DenseLink(scenario, now), (now.held_point, 0)
     stored = scenario.tracking.reference == "stored"
-    reference = link.predicted(held) if stored else None  # Point 0's draws are gone by now.
+    reference = link.predicted(*held) if stored else None  # Point 0's draws are gone by now.
     while not step.terminated[0]:
-        now, beams, seen = snapshot(batch, 0), link.beams(held), step.observations[0]
+        now, beams, seen = snapshot(batch, 0), link.beams(*held), step.observations[0]
         link.arrive(now)
         pilots, action = link.measured(beams), rng.random() < query_share
         named = dict(zip(batch.names, seen, strict=True))
@@ -64,16 +77,17 @@ def check_episode(scenario, seed, query_share=0.4):
             unit = 1 if scenario.tracking.normalize else np.linalg.norm(h_0)
             distance = np.linalg.norm(h_i - h_0) / np.linalg.norm(h_0) * unit
             # d is a difference, so next to 0 its error is a share of H_0 and not of itself.
-            assert step.info["distance"][0] == pytest.approx(distance, rel=1e-4, abs=2e-6 * unit)
+            assert step.info["distance"][0] == pytest.approx(distance, rel=rel, abs=2e-6 * unit)
             assert 20 * named["best_expected"] == pytest.approx(
                 10 * np.log10(max(reference)), abs=1e-3
             )
         if action:
-            held, gaps_m = snapshot(batch, 0).held_point, link.nearest_distances_m(now.estimate_m)
-            assert gaps_m[held] < gaps_m.min() + 1e-4
-            beams = link.beams(held)
-            reference = link.predicted(held) if stored else link.measured(beams)
-        assert step.info["rate_bps"][0] == pytest.approx(link.rate_bps(beams), rel=1e-4, abs=1e-6)
+            held = snapshot(batch, 0).held_point, now.step
+            gaps_m = link.nearest_distances_m(now.estimate_m)
+            assert gaps_m[held[0]] < gaps_m.min() + 1e-4
+            beams = link.beams(*held)
+            reference = link.predicted(*held) if stored else link.measured(beams)
+        assert step.info["rate_bps"][0] == pytest.approx(link.rate_bps(beams), rel=rel, abs=1e-6)
         expected = link.rate_bps(beams) / 1e9 - scenario.task.query_cost * action
         assert step.rewards[0] == pytest.approx(expected, abs=1e-4)
 
@@ -81,6 +95,25 @@ def check_episode(scenario, seed, query_share=0.4):
 @pytest.mark.parametrize("seed", range(40))
 def test_random_scenarios(seed):
     check_episode(random_scenario(seed), seed)
+
+
+@pytest.mark.parametrize("seed", range(40, 64))
+def test_random_scenarios_with_elements_and_a_turning_handset(seed):
+    check_episode(random_scenario(seed, antennas=True), seed, rel=1e-3)
+
+
+def test_the_true_state_is_the_dense_channel():
+    scenario = random_scenario(41, antennas=True)
+    batch = task_of(scenario).batch(1, 0)
+    batch.restart()
+    now, state = snapshot(batch, 0), true_state(batch, 0)
+    link = DenseLink(scenario, now)
+    link.arrive(now)
+    dense = link.h * link.snr_scale**0.5
+    assert state.channel == pytest.approx(dense, abs=1e-4 * abs(dense).max())
+    assert state.position_m.tolist() == link.walk_m[1].tolist()
+    powers = [link.snr_scale * np.mean(abs(term) ** 2) for term in link.terms]
+    assert state.snr_db == pytest.approx(10 * np.log10(powers), abs=1e-3)
 
 
 @pytest.mark.parametrize("preset", ["paper-narrow", "paper-wide"])
@@ -103,7 +136,7 @@ def test_aligned_and_grazing(waypoints_m, query_share, array):
     check_episode(field(STILL | overrides | {"scene.grid_m": 6}), 0, query_share)
 
 
-def test_rotated_street_with_crowds():
+def test_rotated_street_with_many_obstacles():
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
     buildings = [box(-30, -50, -10, 50), box(10, -50, 30, 50, material="glass")]
     for building in buildings:
@@ -118,17 +151,25 @@ def test_rotated_street_with_crowds():
     check_episode(field(overrides), 1)
 
 
-def test_exhaustive_search_tries_every_codeword_pair():
+@pytest.mark.parametrize(("matched", "oversampling"), [(False, 1), (False, 2), (True, 1)])
+def test_searches_try_every_pair(matched, oversampling):
     overrides = {"base_station.array": [4, 3], "walk.array": [2, 2], "scene.grid_m": 15}
-    scenario = mmgym.load_scenario("paper-narrow", overrides)
-    (rollout,) = play(ExhaustiveSearch(), task_of(scenario), 3, 1)
-    batch = Batch(build_simulation(scenario), 1)
-    batch.seed(3)
+    scenario = mmgym.load_scenario("paper-narrow", overrides | {"radio.oversampling": oversampling})
+    (rollout,) = play(ExhaustiveSearch(matched), task_of(scenario), 3, 1)
+    batch = task_of(scenario).batch(1, 3)
     batch.restart()
     link = DenseLink(scenario, snapshot(batch, 0))
-    pairs = [(w, f) for w in codebook((2, 2)) for f in codebook((4, 3))]
+    pairs = [(w, f) for w in codebook((2, 2), oversampling) for f in codebook((4, 3), oversampling)]
     for rate_bps in rollout.info["rate_bps"][:, 0]:
-        link.arrive(snapshot(batch, 0))
+        link.arrive(now := snapshot(batch, 0))
+        if matched:
+            ends = (
+                link.directions(path, now.step) for path in link.strongest(now.walk[now.step], 16)
+            )
+            pairs = [
+                (response((2, 2), *arrival), response((4, 3), *departure))
+                for departure, arrival in ends
+            ]
         assert rate_bps == pytest.approx(link.rate_bps(pairs), rel=1e-4)
         batch.step(np.zeros(1, np.int64))
 

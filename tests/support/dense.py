@@ -18,12 +18,23 @@ def response(size, u, v):
     return np.exp(1j * np.pi * (column * u + row * v)).ravel() / np.sqrt(column.size)
 
 
-def codebook(size):
+def codebook(size, oversampling=1):
+    columns, rows = np.multiply(size, oversampling)
     return [
-        response(size, 2 * column / size[0], 2 * row / size[1])
-        for column in range(size[0])
-        for row in range(size[1])
+        response(size, 2 * column / columns, 2 * row / rows)
+        for column in range(columns)
+        for row in range(rows)
     ]
+
+
+def element_db(kind, azimuth_deg, zenith_deg):
+    """3GPP TR 38.901, Table 7.3-1, cut by cut."""
+    if kind == "isotropic":
+        return 0.0
+    azimuth_deg = np.degrees(np.angle(np.exp(1j * np.radians(azimuth_deg))))
+    vertical = -min(12 * ((zenith_deg - 90) / 65) ** 2, 30)
+    horizontal = -min(12 * (azimuth_deg / 65) ** 2, 30)
+    return 8 - min(-(vertical + horizontal), 30)
 
 
 def crosses(start, end, low, high):
@@ -41,8 +52,43 @@ class DenseLink:
         self.base, self.user = now.sides[:2], now.sides[2:]
         radio = scenario.radio
         noise_mw = 10 ** (radio.noise_dbm_per_hz / 10) * radio.bandwidth_mhz * 1e6
-        self.snr_scale = 10 ** ((radio.tx_power_dbm - radio.excess_loss_db) / 10) / noise_mw
-        self.elements = np.prod(now.sides)
+        excess_db = np.min(radio.excess_loss_db) + now.excess_db
+        self.snr_scale = 10 ** ((radio.tx_power_dbm - excess_db) / 10) / noise_mw
+        self.elements, self.walk_m = np.prod(now.sides), self.paths.points_m[now.walk, :2]
+        self.base_element = scenario.base_station.element
+
+    def heading_deg(self, step):
+        east, north = (
+            self.walk_m[min(step + 2, len(self.walk_m) - 1)] - self.walk_m[max(step - 2, 0)]
+        )
+        return np.degrees(np.arctan2(north, east))
+
+    def handset_deg(self, step):
+        walk = self.scenario.walk
+        return walk.azimuth_deg + (self.heading_deg(step) if walk.turns else 0)
+
+    def gain_db(self, path, step, stored=False):
+        """With the elements. With no step, a handset that turns is left out."""
+        p, walk = self.paths, self.scenario.walk
+        departure = p.aod_azimuth_deg[path] - self.street.azimuth_deg, p.aod_zenith_deg[path]
+        gain_db = p.gain_db[path] + element_db(self.base_element, *departure)
+        if step is None and walk.turns:
+            return gain_db
+        azimuth, zenith = np.round(
+            [p.aoa_azimuth_deg[path], p.aoa_zenith_deg[path]], 1 if stored else 14
+        )
+        return gain_db + element_db(walk.element, azimuth - self.handset_deg(step), zenith)
+
+    def body_db(self, path, step):
+        p = self.paths
+        backwards = np.cos(np.radians(p.aoa_azimuth_deg[path] - self.heading_deg(step))) < -0.5
+        return self.scenario.walk.body_loss_db * (
+            backwards and abs(p.aoa_zenith_deg[path] - 100) < 40
+        )
+
+    def skeleton(self, point):
+        ranked = sorted(self.strongest(point, 16), key=lambda path: -self.gain_db(path, None, True))
+        return ranked[: self.scenario.task.skeleton_size]
 
     def strongest(self, point, count):
         mine = np.flatnonzero(self.paths.point == point)
@@ -53,25 +99,30 @@ class DenseLink:
         gaps_m = np.linalg.norm(self.paths.points_m[:, :2] - position_m, axis=1)
         return np.where(np.isin(np.arange(len(gaps_m)), self.paths.point), gaps_m, np.inf)
 
-    def directions(self, path, stored=False):
+    def directions(self, path, step, stored=False):
         p, digits = self.paths, 1 if stored else 14
         departure = np.round([p.aod_azimuth_deg[path], p.aod_zenith_deg[path]], digits)
         arrival = np.round([p.aoa_azimuth_deg[path], p.aoa_zenith_deg[path]], digits)
-        user_deg = self.scenario.walk.azimuth_deg
+        user_deg = self.handset_deg(step)
         return cosines(*departure, self.street.azimuth_deg), cosines(*arrival, user_deg)
 
-    def outer(self, path, stored=False):
-        departure, arrival = self.directions(path, stored)
+    def outer(self, path, step, stored=False):
+        departure, arrival = self.directions(path, step, stored)
         return np.outer(response(self.user, *arrival), response(self.base, *departure).conj())
 
-    def beams(self, point):
-        pairs = []
-        for path in self.strongest(point, self.scenario.task.skeleton_size):
-            departure, arrival = self.directions(path, stored=True)
+    def beams(self, point, step):
+        """Of the skeleton of a map point, fetched at a step."""
+        pairs, oversampling = [], self.scenario.radio.oversampling
+        for path in self.skeleton(point):
+            departure, arrival = self.directions(path, step, stored=True)
             w, f = response(self.user, *arrival), response(self.base, *departure)
             if self.scenario.radio.beams == "codebook":
-                w = max(codebook(self.user), key=lambda word, w=w: abs(word.conj() @ w))
-                f = max(codebook(self.base), key=lambda word, f=f: abs(word.conj() @ f))
+                w = max(
+                    codebook(self.user, oversampling), key=lambda word, w=w: abs(word.conj() @ w)
+                )
+                f = max(
+                    codebook(self.base, oversampling), key=lambda word, f=f: abs(word.conj() @ f)
+                )
             pairs.append((w, f))
         return pairs
 
@@ -97,14 +148,15 @@ class DenseLink:
         self.terms, self.h = [], np.zeros((np.prod(self.user), np.prod(self.base)), complex)
         self.errors = 10 ** (now.pilot_error_db / 10)
         for lane, path in enumerate(self.strongest(now.walk[now.step], 16)):
-            beta = 10 ** ((self.paths.gain_db[path] - self.blockage_db(path, now.obstacles)) / 10)
-            self.terms.append(np.sqrt(self.elements * beta) * self.outer(path))
+            loss_db = self.blockage_db(path, now.obstacles) + self.body_db(path, now.step)
+            beta = 10 ** ((self.gain_db(path, now.step) - loss_db) / 10)
+            self.terms.append(np.sqrt(self.elements * beta) * self.outer(path, now.step))
             fading = now.fading[lane]
             if self.scenario.radio.fading == "none":
                 cycles = self.paths.length_m[path] * self.street.frequency_ghz * 1e9 / 299_792_458
                 fading = np.exp(-2j * np.pi * cycles)
             # The draw is the coefficient between the arrays' centres, and not their corners.
-            departure, arrival = self.directions(path)
+            departure, arrival = self.directions(path, now.step)
             lead = np.dot(np.subtract(self.user, 1), arrival)
             lead -= np.dot(np.subtract(self.base, 1), departure)
             self.h += fading * np.exp(-0.5j * np.pi * lead) * self.terms[-1]
@@ -124,12 +176,13 @@ class DenseLink:
         powers = self.powers(beams, [self.h] if instantaneous else self.terms)
         return powers * self.errors[: len(beams)]
 
-    def predicted(self, point):
+    def predicted(self, point, step):
         terms = [
-            np.sqrt(self.elements * 10 ** (self.paths.gain_db[path] / 10)) * self.outer(path, True)
-            for path in self.strongest(point, self.scenario.task.skeleton_size)
+            np.sqrt(self.elements * 10 ** (self.gain_db(path, step, True) / 10))
+            * self.outer(path, step, True)
+            for path in self.skeleton(point)
         ]
-        return self.powers(self.beams(point), terms)
+        return self.powers(self.beams(point, step), terms)
 
     @staticmethod
     def matrix(beams, powers):
