@@ -25,6 +25,10 @@ class Checkpoint:
     best_merit: float = -np.inf
     """The policy that has done best on the validation seeds, and how well."""
 
+    @property
+    def steps(self) -> int:
+        return int(self.history[-1]["steps"]) if self.history else 0
+
     def save(self, path: Path) -> None:
         notes = {"format": FORMAT, "history": self.history, "best_merit": self.best_merit}
         best = {_BEST + k: v for k, v in self.best.arrays().items()} if self.best else {}

@@ -10,14 +10,23 @@ from pydantic import Field
 
 from mmgym.engine.observation import entries
 from mmgym.errors import InputError, suggest
-from mmgym.scenario import Scenario
-from mmgym.scenario.validation import Settings, validated
+from mmgym.policies.inputs import Kind
+from mmgym.scenario import Scenario, load_scenario
+from mmgym.scenario.validation import Settings, added, validated
 from mmgym.study.objectives import Objective
 from mmgym.text import local_path, read_toml
 
 RECIPES = Path(__file__).parent / "recipes"
 
 Options = dict[str, float | int | bool]
+
+_ROLLOUTS = {
+    "ppo": ("n_steps", 2048),
+    "dqn": ("train_freq", 4),
+    "a2c": ("n_steps", 5),
+    "recurrent-ppo": ("n_steps", 128),
+}
+"""The option that says how many steps each environment takes between updates, and its default."""
 
 
 class Recipe(Settings):
@@ -37,13 +46,22 @@ class Recipe(Settings):
     """At the start. It falls linearly to zero."""
     reward_scale: float = Field(default=5.0, gt=0)
     validation_episodes: int = Field(default=2_000, ge=1)
+    inputs: Kind = added("observation")
+    start: str | None = added(None)
+    """A saved policy of the same shape, whose weights the agent begins with."""
+    mix: tuple[dict[str, Any], ...] = added(())
+    """Changes to the scenario. Each gets an equal share of the environments and the validation."""
     options: Options = Field(default_factory=dict)
     budget_options: Options = Field(default_factory=dict)
     """What replaces some ``options`` under the budget objective, whose horizon is longer."""
 
     @property
     def rounds(self) -> int:
+        """For showing progress. ``Job.rounds`` may be fewer."""
         return math.ceil(self.steps / self.round_steps)
+
+    def options_for(self, objective: Objective) -> Options:
+        return self.options | (self.budget_options if objective is Objective.BUDGET else {})
 
 
 class Job(Settings):
@@ -54,6 +72,41 @@ class Job(Settings):
     hide: tuple[str, ...]
     """Entries of the observation, or groups of them, that the agent is not shown."""
 
+    @property
+    def rollout_steps(self) -> int:
+        """What the algorithm collects between two updates. It can stop only at such a multiple."""
+        key, default = _ROLLOUTS[self.recipe.algorithm]
+        return self.recipe.envs * max(
+            int(self.recipe.options_for(self.objective).get(key, default)), 1
+        )
+
+    @property
+    def steps(self) -> int:
+        """The recipe's, rounded up to whole rollouts."""
+        return math.ceil(self.recipe.steps / self.rollout_steps) * self.rollout_steps
+
+    @property
+    def round_steps(self) -> int:
+        return math.ceil(self.recipe.round_steps / self.rollout_steps) * self.rollout_steps
+
+    @property
+    def rounds(self) -> int:
+        return math.ceil(self.steps / self.round_steps)
+
+    def scenarios(self) -> list[Scenario]:
+        return [load_scenario(self.scenario, changes) for changes in self.recipe.mix or [{}]]
+
+    @pydantic.model_validator(mode="after")
+    def _learns_something(self) -> Self:
+        starts = self.recipe.options_for(self.objective).get("learning_starts", 0)
+        if starts >= self.steps:
+            raise ValueError(
+                f"learning_starts is {starts:,}, so {self.steps:,} steps train nothing"
+            )
+        if len(self.recipe.mix) > self.recipe.envs:
+            raise ValueError("the recipe's mix has more parts than it has envs")
+        return self
+
     @pydantic.model_validator(mode="after")
     def _known_entries(self) -> Self:
         every = entries(self.scenario.task.skeleton_size)
@@ -62,10 +115,6 @@ class Job(Settings):
             if name not in known:
                 raise ValueError(f"cannot hide {name}; {suggest(name, known)}")
         return self
-
-    def shown(self) -> list[bool]:
-        every = entries(self.scenario.task.skeleton_size)
-        return [not {entry.name, entry.group} & set(self.hide) for entry in every]
 
     def to_dict(self) -> dict[str, Any]:
         fields = self.model_dump(mode="json", exclude={"scenario"})

@@ -12,9 +12,11 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
 from mmgym.errors import InputError
+from mmgym.policies.experience import experience_of
+from mmgym.policies.loading import load_policy
 from mmgym.policies.network import Card, NetworkPolicy
 from mmgym.study.objectives import Objective
-from mmgym_agents.jobs import Job
+from mmgym_agents.jobs import Job, Options
 
 _CLASSES: dict[str, Any] = {
     "ppo": stable_baselines3.PPO,
@@ -23,24 +25,21 @@ _CLASSES: dict[str, Any] = {
     "recurrent-ppo": sb3_contrib.RecurrentPPO,
 }
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_LEAST_RATE_SHARE = 0.02
 
 
-def build_model(job: Job, env: VecEnv, seed: int, start: float, end: float) -> BaseAlgorithm:
-    """A model for the part of the training from the share ``start`` to the share ``end``."""
-    recipe = job.recipe
-    options = recipe.options | (recipe.budget_options if job.objective is Objective.BUDGET else {})
+def build_model(job: Job, env: VecEnv, seed: int, done: int, steps: int) -> BaseAlgorithm:
+    """A model for the next ``steps`` of the training, of which ``done`` are behind it."""
+    recipe, options = job.recipe, job.recipe.options_for(job.objective)
     network = {"net_arch": list(recipe.layers), "activation_fn": _ACTIVATIONS[recipe.activation]}
     recurrent = recipe.algorithm == "recurrent-ppo"
     if recurrent:
         network["lstm_hidden_size"] = recipe.memory
-    if recipe.algorithm == "dqn":
-        ends = options.get("exploration_initial_eps", 1), options.get("exploration_final_eps", 0.05)
-        first, last = np.interp([start, end], [0, 1], ends).tolist()
-        options |= {"exploration_initial_eps": first, "exploration_final_eps": last}
-        options["exploration_fraction"] = 1.0
+    start, end = done / job.steps, (done + steps) / job.steps
+    least_share = max(_LEAST_RATE_SHARE, job.rollout_steps / job.steps)
 
     def learning_rate(left: float) -> float:
-        return recipe.learning_rate * max(1 - end + left * (end - start), 0.02)
+        return recipe.learning_rate * max(1 - end + left * (end - start), least_share)
 
     try:
         model = _CLASSES[recipe.algorithm](
@@ -54,8 +53,22 @@ def build_model(job: Job, env: VecEnv, seed: int, start: float, end: float) -> B
         )
     except (TypeError, AssertionError) as error:
         raise InputError(f"the recipe's options do not suit {recipe.algorithm}: {error}") from None
+    if isinstance(model, stable_baselines3.DQN):
+        _carry_counters(model, options, done, job.steps)
     model.set_logger(_LastValues(None, []))
     return model
+
+
+def _carry_counters(model: stable_baselines3.DQN, options: Options, done: int, total: int) -> None:
+    """DQN counts from the start of ``learn``, and its schedules belong to the whole training."""
+    model.learning_starts = max(model.learning_starts - done, 0)
+    model._n_calls = done // model.n_envs
+    ends = model.exploration_initial_eps, model.exploration_final_eps
+    falling = 0, options.get("exploration_fraction", 1.0) * total
+    model.exploration_schedule = lambda _: float(
+        np.interp(done + model.num_timesteps, falling, ends)
+    )
+    model.exploration_rate = model.exploration_schedule(1)
 
 
 class _LastValues(Logger):
@@ -90,25 +103,47 @@ def restore(model: BaseAlgorithm, state: Mapping[str, Any]) -> None:
     model.policy.optimizer.load_state_dict(optimiser)
 
 
-def export(model: BaseAlgorithm, job: Job) -> NetworkPolicy:
-    """The greedy policy. Weights on hidden entries become 0, as those entries were in training."""
-    policy: Any = model.policy
-    if job.recipe.algorithm == "dqn":
-        modules = list(policy.q_net.q_net)
+def begin_from(model: BaseAlgorithm, job: Job) -> None:
+    """Give the actor the weights of the recipe's ``start``. Inputs that it lacks weigh 0."""
+    recipe, saved = job.recipe, load_policy(str(job.recipe.start))
+    if not isinstance(saved, NetworkPolicy) or "lstm_input" in saved.weights:
+        raise InputError(f"the recipe's start, {recipe.start}, is not a saved dense network")
+    weights, tensors = dict(saved.weights), _dense_tensors(model)
+    if (saved.card.inputs, recipe.inputs) == ("derived", "both"):
+        lacking = tensors["weight_0"].shape[1] - weights["weight_0"].shape[1]
+        weights["weight_0"] = np.pad(weights["weight_0"], ((0, 0), (lacking, 0)))
+    shapes = [{name: tuple(w.shape) for name, w in each.items()} for each in (weights, tensors)]
+    if shapes[0] != shapes[1] or saved.card.activation != recipe.activation:
+        raise InputError(f"the recipe's layers, activation or inputs differ from {recipe.start}'s")
+    for name, tensor in tensors.items():
+        tensor.data.copy_(torch.tensor(weights[name]))
+
+
+def _dense_tensors(model: Any) -> dict[str, Any]:
+    if isinstance(model, stable_baselines3.DQN):
+        modules = list(model.policy.q_net.q_net)
     else:
-        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-    tensors: dict[str, torch.Tensor] = {}
+        modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+    tensors = {}
     for number, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
         tensors |= {f"weight_{number}": layer.weight, f"bias_{number}": layer.bias}
-    if lstm := getattr(policy, "lstm_actor", None):
+    return tensors
+
+
+def export(model: BaseAlgorithm, job: Job) -> NetworkPolicy:
+    """The greedy policy."""
+    tensors = _dense_tensors(model)
+    if lstm := getattr(model.policy, "lstm_actor", None):
         tensors |= {"lstm_input": lstm.weight_ih_l0, "lstm_hidden": lstm.weight_hh_l0}
         tensors["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0
     weights = {name: tensor.detach().numpy().copy() for name, tensor in tensors.items()}
-    weights["lstm_input" if lstm else "weight_0"] *= job.shown()
     card = Card(
         skeleton_size=job.scenario.task.skeleton_size,
         normalized_distance=job.scenario.tracking.normalize,
         activation=job.recipe.activation,
         stops_at_budget=job.objective is Objective.BUDGET,
+        inputs=job.recipe.inputs,
+        hidden=job.hide,
+        trained_on=experience_of(job.scenarios()),
     )
     return NetworkPolicy(card, weights)

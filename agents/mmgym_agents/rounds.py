@@ -11,8 +11,7 @@ import numpy as np
 import torch
 
 from mmgym import seeds
-from mmgym.study.objectives import trial
-from mmgym.tasks import task_of
+from mmgym.study.objectives import Trial, trial
 from mmgym_agents import models
 from mmgym_agents.checkpoints import Checkpoint
 from mmgym_agents.jobs import Job
@@ -23,24 +22,26 @@ _GLOBAL_GENERATORS = threading.Lock()
 
 
 def train_round(job: Job, last: Checkpoint) -> Checkpoint:
-    recipe, number = job.recipe, len(last.history)
-    done = number * recipe.round_steps
-    steps = min(recipe.round_steps, recipe.steps - done)
+    recipe, number, done = job.recipe, len(last.history), last.steps
+    steps = min(job.round_steps, job.steps - done)
     model_seed, env_seed = np.random.SeedSequence([job.seed, number]).generate_state(2).tolist()
     with _GLOBAL_GENERATORS:
         torch.set_num_threads(1)  # As fast for networks this small, and the same on every machine.
+        torch.distributions.Distribution.set_default_validate_args(False)
         env = TrainingEnv(job)
-        shares = done / recipe.steps, (done + steps) / recipe.steps
-        model = models.build_model(job, env, model_seed, *shares)
+        model = models.build_model(job, env, model_seed, done, steps)
         if last.state:
             models.restore(model, last.state)
+        elif recipe.start:
+            models.begin_from(model, job)
         env.seed(seeds.TRAINING + env_seed * 2**16)
         model.learn(steps)
 
-    policy, task = models.export(model, job), task_of(job.scenario)
-    validation = trial(policy, task, seeds.VALIDATION, recipe.validation_episodes)
+    policy, episodes = models.export(model, job), -(-recipe.validation_episodes // len(env.tasks))
+    trials = [trial(policy, task, seeds.VALIDATION, episodes) for task in env.tasks]
+    validation = Trial(*np.mean(trials, axis=0).tolist())
     figures = {
-        "steps": done + steps,
+        "steps": done + model.num_timesteps,
         "time": time.time(),
         "validation/return": validation.return_mean,
         "validation/rate_mbps": validation.rate_mbps_mean,

@@ -43,7 +43,7 @@ def is_interrupted(folder: Path, job: Job) -> bool:
         if not holds(folder, job):
             return False
         started = (folder / _CHECKPOINT).exists()
-        return not started or len(Checkpoint.load(folder / _CHECKPOINT).history) < job.recipe.rounds
+        return not started or Checkpoint.load(folder / _CHECKPOINT).steps < job.recipe.steps
     except InputError:
         return False
 
@@ -74,11 +74,11 @@ class Run:
 
     @property
     def steps_done(self) -> int:
-        return int(self.checkpoint.history[-1]["steps"]) if self.checkpoint.history else 0
+        return self.checkpoint.steps
 
     @property
     def finished(self) -> bool:
-        return len(self.checkpoint.history) >= self.job.recipe.rounds
+        return self.steps_done >= self.job.recipe.steps
 
     @property
     def best_round(self) -> dict[str, float]:

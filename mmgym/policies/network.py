@@ -1,5 +1,6 @@
 """A trained network as plain arrays, run by NumPy. docs/training.md describes the file."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -8,14 +9,22 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
-from mmgym.engine.observation import Observations, observation_names, quantity
-from mmgym.errors import InputError, PolicyError
+from mmgym.engine.observation import Observations, entries, quantity
+from mmgym.errors import DataWarning, InputError, PolicyError
 from mmgym.files import read_arrays, write_arrays
+from mmgym.policies.derived import is_first
+from mmgym.policies.experience import Experience, beyond, experience_of
+from mmgym.policies.inputs import Inputs, Kind
 from mmgym.policies.rules import BatchPolicy, Mask
-from mmgym.scenario import Scenario
+from mmgym.scenario import Scenario, load_scenario
 from mmgym.scenario.validation import Settings, explain
 
 FILE_NAME = "policy.npz"
+_SHIPPED_IN_FORMAT_1 = {
+    "ppo-general": "training-streets",
+    "ppo-paper-narrow": "paper-narrow",
+    "ppo-paper-wide": "paper-wide",
+}
 
 Weights = Mapping[str, NDArray[np.float32]]
 
@@ -23,23 +32,28 @@ Weights = Mapping[str, NDArray[np.float32]]
 class Card(Settings):
     """What a policy file says of itself."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     environment: Literal["mmgym/PathSkeleton-v0"] = "mmgym/PathSkeleton-v0"
     skeleton_size: int = pydantic.Field(ge=1, le=16)
     normalized_distance: bool
     activation: Literal["tanh", "relu"]
     stops_at_budget: bool
+    # Format 1 has only the keys above.
+    inputs: Kind = "observation"
+    hidden: tuple[str, ...] = ()
+    trained_on: Experience = pydantic.Field(default_factory=dict)
 
 
 class NetworkPolicy(BatchPolicy):
-    """An optional LSTM, then dense layers that end in a score for each action.
+    """Its inputs, an optional LSTM, then dense layers that end in a score for each action.
 
     The memory clears itself at the start of an episode, so autoreset needs no ``reset()``.
     """
 
     def __init__(self, card: Card, weights: Weights) -> None:
         self.card, self.weights = card, dict(weights)
-        self._inputs = len(observation_names(card.skeleton_size))
+        self._entries = entries(card.skeleton_size)
+        self._inputs = Inputs(card.inputs, self._entries, card.hidden)
         self._depth = sum(name.startswith("weight_") for name in weights)
         self._memory: tuple[Observations, Observations] | None = None
         self._check_weights()
@@ -47,11 +61,14 @@ class NetworkPolicy(BatchPolicy):
     @classmethod
     def load(cls, path: Path) -> "NetworkPolicy":
         try:
-            return cls.from_arrays(read_arrays(path))
+            policy = cls.from_arrays(read_arrays(path))
         except PolicyError as error:
             raise PolicyError(f"{path}: {error}") from None
         except InputError as error:
             raise PolicyError(str(error)) from None
+        if policy.card.format == 1:
+            policy.card = policy.card.model_copy(update={"trained_on": _experience_beside(path)})
+        return policy
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "NetworkPolicy":
@@ -81,17 +98,24 @@ class NetworkPolicy(BatchPolicy):
                     f"the policy was trained with {key} = {str(trained).lower()}, "
                     f"and {scenario.name} has {str(given).lower()}"
                 )
+        if outside := beyond(self.card.trained_on, scenario):
+            message = f"{scenario.name} is outside what the policy was trained on: "
+            warnings.warn(message + "; ".join(outside), DataWarning, stacklevel=1)
 
     def reset(self) -> None:
         self._memory = None
+        self._inputs.reset()
 
     def queries(self, observations: Observations) -> Mask:
-        if observations.shape[-1:] != (self._inputs,):
+        if observations.shape[-1:] != (len(self._entries),):
             raise PolicyError(
-                f"the policy takes observations of {self._inputs} entries (task.skeleton_size = "
-                f"{self.card.skeleton_size}), and was given the shape {observations.shape}"
+                f"the policy takes observations of {len(self._entries)} entries "
+                f"(task.skeleton_size = {self.card.skeleton_size}), and was given the shape "
+                f"{observations.shape}"
             )
-        x = self._remember(observations) if "lstm_input" in self.weights else observations
+        x = self._inputs(observations)
+        if "lstm_input" in self.weights:
+            x = self._remember(x, ~is_first(observations))
         for layer in range(self._depth):
             if layer:
                 x = np.tanh(x) if self.card.activation == "tanh" else np.maximum(x, 0)
@@ -101,11 +125,10 @@ class NetworkPolicy(BatchPolicy):
         )
         return (x[..., 1] > x[..., 0]) & allowed
 
-    def _remember(self, observations: Observations) -> Observations:
-        gates = observations @ self.weights["lstm_input"].T + self.weights["lstm_bias"]
+    def _remember(self, inputs: Observations, begun: Mask) -> Observations:
+        gates = inputs @ self.weights["lstm_input"].T + self.weights["lstm_bias"]
         cell: Any = 0
-        if self._memory is not None and self._memory[0].shape[:-1] == observations.shape[:-1]:
-            begun = (quantity(observations, "queries") > 0) | (quantity(observations, "age") > 1.5)
+        if self._memory is not None and self._memory[0].shape[:-1] == inputs.shape[:-1]:
             hidden, cell = (state * begun[..., None] for state in self._memory)
             gates += hidden @ self.weights["lstm_hidden"].T
         admit, forget, candidate, show = np.split(gates, 4, axis=-1)
@@ -117,7 +140,7 @@ class NetworkPolicy(BatchPolicy):
         def rows(name: str) -> int:
             return (*np.shape(self.weights.get(name, ())), 0)[0]
 
-        width, shapes = self._inputs, dict[str, tuple[int, ...]]()
+        width, shapes = self._inputs.size, dict[str, tuple[int, ...]]()
         if gates := rows("lstm_bias") // 4 * 4:
             shapes |= {"lstm_input": (gates, width), "lstm_hidden": (gates, gates // 4)}
             width, shapes["lstm_bias"] = gates // 4, (gates,)
@@ -129,6 +152,17 @@ class NetworkPolicy(BatchPolicy):
             raise PolicyError("damaged: its arrays do not make up a network")
         if not all(a.dtype.kind == "f" and np.isfinite(a).all() for a in self.weights.values()):
             raise PolicyError("damaged: some weights are not finite numbers")
+
+
+def _experience_beside(path: Path) -> Experience:
+    """Format 1 does not record it, but a run's scenario is beside it, and the shipped are known."""
+    shipped = _SHIPPED_IN_FORMAT_1.get(path.stem) if path.parent.name == "shipped" else None
+    if not shipped and path.name != FILE_NAME:
+        return {}
+    try:
+        return experience_of([load_scenario(shipped or path.with_name("scenario.toml"))])
+    except InputError:
+        return {}
 
 
 def _sigmoid(x: Observations) -> Observations:

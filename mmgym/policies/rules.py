@@ -6,7 +6,7 @@ Each is a callable from one observation to 0 or 1, or from a batch to an array o
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -117,6 +117,31 @@ class SnrDropPolicy(BatchPolicy):
 
 def pilot_drop_db(observations: Observations) -> Observations:
     return quantity(observations, "best_expected") - quantity(observations, "best_pilot")
+
+
+@dataclass(frozen=True)
+class LinearPolicy(BatchPolicy):
+    """Query when a weighted sum is over ``limit``: of the best pilot and the best expected level
+    in dB, the age in steps, and ln(1 + d)."""
+
+    pilot: float
+    expected: float
+    age: float
+    distance: float
+    limit: float
+
+    def __post_init__(self) -> None:
+        for number in astuple(self):
+            _check("each weight and the limit", number)
+
+    def queries(self, observations: Observations) -> Mask:
+        weights = self.pilot, self.expected, self.age, self.distance
+        return sum(map(np.multiply, linear_terms(observations), weights)) > self.limit
+
+
+def linear_terms(observations: Observations) -> list[Observations]:
+    names = "best_pilot", "best_expected", "age", "log1p_distance"
+    return [quantity(observations, name) for name in names]
 
 
 @dataclass

@@ -1,8 +1,10 @@
-"""Tune a one-parameter rule: a coarse scan on some episodes, then golden section on all."""
+"""Tune a rule: a coarse scan on some episodes, then a search around the best of it."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mmgym import seeds
 from mmgym.policies.rules import Policy
@@ -17,20 +19,28 @@ _EPISODES = {Objective.RETURN: 4_000, Objective.BUDGET: 16_000}
 _SCAN_SHARE, _FINALISTS = 0.25, 3
 _GOLDEN_STEPS = 10
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_GENERATIONS, _POPULATION, _ELITE = 7, 20, 8
+
+Setting = tuple[float, ...]
+Merit = Callable[[Setting], tuple[bool, float]]
 
 
 class Tuned(NamedTuple):
     rule: str
-    parameter: float
+    setting: Setting
     policy: Policy
     feasible: bool
-    """False if the objective has a constraint that no parameter in the range keeps."""
-    trials: dict[float, Trial]
-    """Every parameter tried, in ascending order."""
+    """False if the objective has a constraint that no setting in the range keeps."""
+    trials: dict[Any, Trial]
+    """The settings tried. With several numbers, only those that no other beats on both counts."""
+
+    @property
+    def parameter(self) -> float:
+        return self.setting[0]
 
     @property
     def spec(self) -> str:
-        return f"{self.rule}:{self.parameter:g}"
+        return f"{self.rule}:{','.join(f'{number:g}' for number in self.setting)}"
 
 
 def tune(
@@ -40,36 +50,64 @@ def tune(
     episodes: int | None = None,
     scan: Floats | None = None,
 ) -> Tuned:
-    """The best parameter on the tuning seeds. ``scan`` replaces the rule's own starting values."""
+    """The best setting on the tuning seeds. ``scan`` replaces the rule's own starting values."""
     episodes, family = episodes or _EPISODES[objective], task.baselines[rule]
     assert isinstance(family, Tunable)
     if scan is None:
         seen = sample_observations(task, 200, min(task.simulation.most_steps, 200))
         scan = family.scan(seen, task.simulation)
 
-    def attempt(parameter: float, count: int) -> Trial:
-        return trial(family.make(parameter), task, seeds.TUNING, count)
+    def judge(trials: dict[Setting, Trial], count: int) -> Merit:
+        def merit(setting: Setting) -> tuple[bool, float]:
+            if (setting := _rounded(setting)) not in trials:
+                trials[setting] = trial(family.make(*setting), task, seeds.TUNING, count)
+            return trials[setting].merit(objective)
 
-    grid = sorted({_rounded(value) for value in scan})
-    rough = {value: attempt(value, math.ceil(episodes * _SCAN_SHARE)) for value in grid}
-    trials: dict[float, Trial] = {}
+        return merit
 
-    def merit(parameter: float) -> tuple[bool, float]:
-        parameter = _rounded(parameter)
-        if parameter not in trials:
-            trials[parameter] = attempt(parameter, episodes)
-        return trials[parameter].merit(objective)
+    rough, fine = dict[Setting, Trial](), dict[Setting, Trial]()
+    rough_merit, merit = judge(rough, math.ceil(episodes * _SCAN_SHARE)), judge(fine, episodes)
+    grid = sorted({_rounded(row) for row in np.reshape(scan, (len(scan), -1))})
+    (_narrow if len(grid[0]) == 1 else _evolve)(grid, rough_merit, merit)
+    best = max(fine, key=merit)
+    if not merit(best)[0]:  # The scan was too hopeful, so fall back on any that is feasible.
+        best = max(grid, key=merit)
+    tried = dict(sorted((rough | fine).items()))
+    shown = _frontier(tried) if best[1:] else {setting[0]: t for setting, t in tried.items()}
+    return Tuned(rule, best, family.make(*best), merit(best)[0], shown)
 
-    finalists = sorted(grid, key=lambda value: rough[value].merit(objective))[-_FINALISTS:]
-    best = grid.index(max(finalists, key=merit))
-    bracket = [value for value in grid[max(best - 1, 0) : best + 2] if abs(value) < NEVER]
+
+def _narrow(grid: list[Setting], rough_merit: Merit, merit: Merit) -> None:
+    """Golden section between the neighbours of the grid's best."""
+    best = grid.index(max(sorted(grid, key=rough_merit)[-_FINALISTS:], key=merit))
+    bracket = [value for (value,) in grid[max(best - 1, 0) : best + 2] if abs(value) < NEVER]
     if len(bracket) > 1:
-        golden_section(merit, bracket[0], bracket[-1])
-    parameter = max(trials, key=merit)
-    if not merit(parameter)[0]:  # The scan was too hopeful, so fall back on any that is feasible.
-        parameter = max(grid, key=merit)
-    tried = dict(sorted((rough | trials).items()))
-    return Tuned(rule, parameter, family.make(parameter), merit(parameter)[0], tried)
+        golden_section(lambda value: merit((value,)), bracket[0], bracket[-1])
+
+
+def _evolve(grid: list[Setting], rough_merit: Merit, merit: Merit) -> None:
+    """The cross-entropy method: draw settings like the best so far, again and again."""
+    rng, ranked = np.random.default_rng(0), sorted(grid, key=rough_merit)
+    spread = np.ptp(grid, axis=0)
+    lowest = np.where(np.min(grid, axis=0) < 0, -np.inf, np.min(grid, axis=0))
+    for _ in range(_GENERATIONS):
+        elite = np.array(ranked[-_ELITE:])
+        middle = np.average(elite, axis=0, weights=np.arange(1, len(elite) + 1) ** 2)
+        steps = rng.normal(size=(_POPULATION, len(elite))) @ (elite - middle) / np.sqrt(len(elite))
+        drawn = middle + 1.2 * steps + rng.normal(size=steps.shape) * 0.01 * spread
+        fresh = map(_rounded, np.maximum([middle, *drawn], lowest))
+        ranked = sorted(dict.fromkeys([*ranked, *fresh]), key=rough_merit)
+    for setting in ranked[-_ELITE:]:
+        merit(setting)
+
+
+def _frontier(trials: dict[Setting, Trial]) -> dict[Setting, Trial]:
+    """Those with a higher rate than all that make fewer queries."""
+    kept, highest_mbps = {}, -math.inf
+    for setting, tried in sorted(trials.items(), key=lambda item: item[1].queries_mean):
+        if tried.rate_mbps_mean > highest_mbps:
+            kept[setting], highest_mbps = tried, tried.rate_mbps_mean
+    return kept
 
 
 def golden_section(merit: Callable[[float], tuple[bool, float]], low: float, high: float) -> float:
@@ -83,6 +121,6 @@ def golden_section(merit: Callable[[float], tuple[bool, float]], low: float, hig
     return max(left, right, key=merit)
 
 
-def _rounded(parameter: float) -> float:
+def _rounded(setting: Iterable[float]) -> Setting:
     """To the digits that are printed, so that a printed setting is the one that was tested."""
-    return float(f"{parameter:.5g}")
+    return tuple(float(f"{number:.5g}") for number in setting)

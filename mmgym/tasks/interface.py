@@ -21,7 +21,10 @@ class Tunable(NamedTuple):
 
     make: Callable[..., Policy]
     scan: Callable[[Observations, Simulation], Floats]
-    """Settings from always acting to never, spread over a sample of what the rule would see."""
+    """Settings from always acting to never, spread over a sample of what the rule would see.
+
+    A rule with several numbers has a row for each setting.
+    """
 
 
 class Task(ABC):
@@ -32,7 +35,7 @@ class Task(ABC):
     baselines: ClassVar[Mapping[str, Tunable | Policy]]
     compared: ClassVar[tuple[str, ...]]
     """The references that `mmgym compare` shows, where they fit."""
-    recipe: ClassVar[str] = "ppo"
+    recipe: ClassVar[str]
     """How an agent is trained unless the user says otherwise."""
     twin: ClassVar[BatchPolicy]
     """Plays the same episodes beside an agent in training, whose rewards are centred on its."""

@@ -30,8 +30,24 @@ def _distances_m(_: Observations, simulation: Simulation) -> Floats:
     return np.array([*np.multiply(steps, simulation.step_m), NEVER])
 
 
+def _linear_settings(seen: Observations, _: Simulation) -> Floats:
+    """Each simple rule that it can express, and mixtures of them, each from eager to sparing."""
+    terms = np.reshape(rules.linear_terms(seen), (4, -1))
+    simple = np.array([[0, 0, 0, 1], [-1, 0, 0, 0], [-1, 1, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0]])
+    simple = simple / np.maximum((simple @ terms).std(axis=1, keepdims=True), 1e-6)
+    mixtures = np.random.default_rng(0).dirichlet(np.full(len(simple), 0.7), 12) @ simple
+    return np.array(
+        [
+            [*weights, limit]
+            for weights in (*simple[:-1], *mixtures)
+            for limit in np.quantile(weights @ terms, [0.4, 0.7, 0.9, 0.99])
+        ]
+    )
+
+
 class TrackingTask(Task):
     rule, actions, twin = "threshold", 2, rules.AlwaysPolicy()
+    recipe = "ppo-derived"
     compared = ("oracle", "exhaustive", "matched")
     baselines: ClassVar[Mapping[str, Tunable | rules.Policy]] = {
         "threshold": Tunable(rules.ThresholdPolicy, _thresholds),
@@ -42,6 +58,7 @@ class TrackingTask(Task):
         "snr-drop": Tunable(
             rules.SnrDropPolicy, lambda seen, _: _spread(rules.pilot_drop_db(seen))
         ),
+        "linear": Tunable(rules.LinearPolicy, _linear_settings),
         "random": Tunable(rules.RandomPolicy, lambda *_: np.linspace(0, 1, 21)),
         "always": rules.AlwaysPolicy(),
         "never": rules.NeverPolicy(),

@@ -10,6 +10,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import mmgym
 from mmgym import files, seeds
+from mmgym.engine.observation import entries
+from mmgym.policies.inputs import Inputs
 from mmgym.study import objectives
 from mmgym.study.objectives import Objective
 from mmgym.tasks import task_of
@@ -18,7 +20,7 @@ from mmgym_agents.checkpoints import Checkpoint
 from mmgym_agents.rounds import train_round
 from mmgym_agents.training_env import TrainingEnv
 
-ALGORITHMS = ["ppo", "dqn", "a2c", "recurrent-ppo"]
+ALGORITHMS = ["ppo", "ppo-derived", "dqn", "a2c", "recurrent-ppo"]
 SHORT = mmgym.load_scenario("random-streets", {"scene.streets": 3, "scene.grid_m": 12})
 
 
@@ -36,7 +38,7 @@ def job_for(algorithm, steps, scenario="paper-narrow", objective=Objective.RETUR
 
 def trained(job):
     checkpoint = Checkpoint()
-    for _ in range(job.recipe.rounds):
+    for _ in range(job.rounds):
         checkpoint = train_round(job, checkpoint)
     return checkpoint
 
@@ -44,7 +46,7 @@ def trained(job):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_plain_arrays_act_as_the_model_does(algorithm):
     """Across episodes of different lengths, so that a memory has to clear itself."""
-    job = job_for(algorithm, 1, SHORT, hide=["beams", "age"])
+    job = job_for(algorithm, 8_000, SHORT, hide=["beams", "age"])
     model = models.build_model(job, TrainingEnv(job), 0, 0, 1)
     for parameter in model.policy.parameters():
         parameter.data.normal_(0, 0.3 if parameter.ndim > 1 else 0.01)
@@ -53,10 +55,9 @@ def test_plain_arrays_act_as_the_model_does(algorithm):
         gymnasium.make_vec(ENV_ID, 16, scenario=SHORT, autoreset_mode="SameStep"),
     )
     seen, state, starts, actions = envs.reset(seed=0)[0], None, np.ones(16, bool), []
+    inputs = Inputs(job.recipe.inputs, entries(4), job.hide)
     for _ in range(45):
-        action, state = model.predict(
-            seen * np.float32(job.shown()), state, starts, deterministic=True
-        )
+        action, state = model.predict(inputs(seen), state, starts, deterministic=True)
         assert policy(seen).tolist() == action.tolist()
         seen, _, starts, _, _ = envs.step(action)
         actions.append(action)
@@ -65,7 +66,7 @@ def test_plain_arrays_act_as_the_model_does(algorithm):
 
 @pytest.mark.parametrize(
     ("algorithm", "steps"),
-    [("ppo", 128_000), ("dqn", 256_000), ("a2c", 768_000), ("recurrent-ppo", 192_000)],
+    [("ppo-derived", 128_000), ("dqn", 256_000), ("a2c", 768_000), ("recurrent-ppo", 192_000)],
 )
 def test_a_short_training_beats_the_rule(algorithm, steps):
     assert (

@@ -56,7 +56,7 @@ def test_damaged_bytes(tmp_path, damage):
         (lambda a: a.update(weight_1=a["weight_1"][:, :5]), "do not make up a network"),
         (lambda a: a["weight_0"].fill(np.nan), "not finite"),
         (
-            lambda a: a.update(card=str(a["card"]).replace('"format":1', '"format":2')),
+            lambda a: a.update(card=str(a["card"]).replace('"format":1', '"format":99')),
             "newer mmgym: format",
         ),
         (lambda a: a.update(bias_0=np.array([print], object)), "not a file of plain arrays"),

@@ -74,7 +74,7 @@ class Plan(NamedTuple):
 
     @property
     def calls(self) -> int:
-        return sum(cell.job.recipe.rounds + len(cell.tests) for cell in self.cells)
+        return sum(cell.job.rounds + len(cell.tests) for cell in self.cells)
 
 
 def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
