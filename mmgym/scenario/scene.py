@@ -1,14 +1,21 @@
 """The keys of ``[scene]``: where the episodes take place."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self, TypeAlias
 
 import pydantic
-from pydantic import Field
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from mmgym import limits
 from mmgym.scenario.materials import MaterialName
 from mmgym.scenario.validation import Settings, added
-from mmgym.scenario.values import Height, Ring
+from mmgym.scenario.values import Height, Ring, _ascending, _one_or_several, span
+
+Step: TypeAlias = Annotated[float, Field(ge=0.05, le=100)]
+Steps: TypeAlias = Annotated[
+    Annotated[Step, Tag("one")]
+    | Annotated[tuple[Step, Step], AfterValidator(_ascending), Tag("several")],
+    Discriminator(_one_or_several),
+]
 
 
 class InMemoryPaths:
@@ -28,7 +35,7 @@ class Origin(Settings):
 
 
 class Scene(Settings):
-    grid_m: float = Field(default=3.0, ge=0.05, le=100)
+    grid_m: Steps = 3.0
     buildings: tuple[BuildingEntry, ...] = Field(default=(), max_length=limits.BUILDINGS)
     map: str | None = None
     origin: Origin | None = None
@@ -43,4 +50,29 @@ class Scene(Settings):
     measurements: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     passes: Literal["training", "validation", "test"] = added("training")
     streets: int | None = Field(default=None, ge=1, le=limits.STREETS)
+    districts: int | None = Field(default=None, ge=1, le=limits.STREETS)
+    sites: int | None = Field(default=None, ge=1, le=limits.STREETS)
     seed: int = Field(default=0, ge=0)
+
+    @property
+    def pool(self) -> int | None:
+        """How many streets are drawn from ``seed``, if any are."""
+        return self.streets or self.districts or self.sites
+
+    @property
+    def step_m(self) -> float:
+        """``grid_m``, or the shortest step of its range."""
+        return span(self.grid_m)[0]
+
+    @model_validator(mode="after")
+    def _one_kind_of_place(self) -> Self:
+        places = ("buildings", "map", "paths", "measurements", "streets", "districts", "sites")
+        given = [key for key in places if getattr(self, key)]
+        for alone in ("measurements", "districts"):
+            if alone in given and (others := [key for key in given if key != alone]):
+                raise ValueError(f"{alone} are places of their own, and take no {others[0]}")
+        if self.sites and (self.paths or not (self.map or self.buildings)):
+            raise ValueError("sites are chosen on a map or on buildings, and traced without paths")
+        if isinstance(self.grid_m, tuple) and not self.pool:
+            raise ValueError("grid_m can be a range only with streets, districts or sites")
+        return self

@@ -9,7 +9,6 @@ import shapely
 from mmgym import limits
 from mmgym.errors import ScenarioError
 from mmgym.scenario.settings import Scenario
-from mmgym.scenario.values import span
 from mmgym.world import walks
 from mmgym.world.buildings import Block
 from mmgym.world.geometry import lattice_within
@@ -50,7 +49,7 @@ class Street:
 
 def build_street(scenario: Scenario, layout: Layout, most_paths: int = TRUE_PATHS) -> Street:
     """Trace the layout, unless there is a path map already, and lay its walks on the points."""
-    grid_m, path_map = scenario.scene.grid_m, layout.path_map
+    grid_m, path_map = scenario.scene.step_m, layout.path_map
     _check_base_station(layout)
     for walk_m in layout.walks_m:
         _check_walk(scenario, layout, walk_m)
@@ -92,10 +91,10 @@ def _lattice(scenario: Scenario, layout: Layout) -> Floats:
     An estimate's nearest point is never more than 2r from the user, so no query can tell that
     the lattice ends there.
     """
-    grid_m = scenario.scene.grid_m
+    grid_m = scenario.scene.step_m
     if layout.walks_m:
         anchor_m = layout.walks_m[0][0]
-        reach_m = 2 * span(scenario.task.location_error_m)[1] + 2 * grid_m
+        reach_m = 2 * scenario.task.largest_error_m + 2 * grid_m
         region = shapely.MultiLineString(list(layout.walks_m)).buffer(reach_m)
     else:
         anchor_m = layout.base_station_m[:2]
@@ -118,7 +117,7 @@ def _check_base_station(layout: Layout) -> None:
 
 def _check_walk(scenario: Scenario, layout: Layout, walk_m: Floats) -> None:
     """Refuse a wrong walk before any time goes into tracing."""
-    grid_m = scenario.scene.grid_m
+    grid_m = scenario.scene.step_m
     walks.resample(walk_m, grid_m)
     range_m = np.linalg.norm(walk_m - layout.base_station_m[:2], axis=1).max()
     limits.check(range_m, limits.RANGE_M, "metres from the base station to the walk")

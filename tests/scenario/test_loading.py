@@ -1,5 +1,8 @@
 import codecs
+import json
 import re
+from collections import UserList
+from types import MappingProxyType
 
 import gymnasium
 import numpy as np
@@ -126,3 +129,58 @@ def test_constructing_one_directly():
     assert mmgym.Scenario(walk={"array": [2, 2]}).walk.array == (2, 2)
     with pytest.raises(ScenarioError, match=r"walk\.array"):
         mmgym.Scenario(walk={"array": "big"})
+
+
+def test_tables_and_any_sequence_are_taken():
+    scenario = load_scenario("training-streets")
+    assert load_scenario(json.loads(json.dumps(scenario.to_dict()))) == scenario
+    tables = MappingProxyType({"base": "paper-wide", "walk": {"array": UserList([2, 2])}})
+    assert load_scenario(tables).walk.array == (2, 2)
+    assert load_scenario(tables).task.max_queries == 15
+
+
+@pytest.mark.parametrize("preset", ["paper-narrow", "random-streets"])
+def test_measurements_have_no_location_error_unless_it_is_set(preset):
+    measured = {"scene.measurements": "log.csv"}
+    scenario = load_scenario(load_scenario(preset, {"task.query_cost": 1}), measured)
+    assert (scenario.task.location_error_m, scenario.scene.buildings) == (0, ())
+    assert load_scenario(scenario.to_dict()) == scenario
+    error = {"task.location_error_m": 10}
+    for first, second in ((error, measured), (measured, error), ({}, error | measured)):
+        scenario = load_scenario(load_scenario(preset, first), second)
+        assert load_scenario(scenario.to_dict()).task.location_error_m == 10
+
+
+def test_a_map_joins_paths():
+    scenario = field({"scene.paths": "a.csv", "walk.waypoints_m": [[0, 0], [9, 9]]})
+    mapped = load_scenario(scenario, {"scene.map": "a.osm"})
+    assert (mapped.scene.paths, mapped.walk) == (scenario.scene.paths, scenario.walk)
+
+
+@pytest.mark.parametrize("nothing", [None, ""])
+def test_no_map_is_no_new_layout(nothing):
+    assert load_scenario("paper-narrow", {"scene.map": nothing}) == load_scenario("paper-narrow")
+
+
+def test_dropping_the_users_own_keys_is_said():
+    with pytest.warns(mmgym.DataWarning, match=r"scene.map takes the place of walk\.file"):
+        load_scenario(field({"walk.file": "a.gpx"}), {"scene.map": "a.osm"})
+
+
+def test_an_empty_file_is_refused(tmp_path):
+    (tmp_path / "empty.toml").write_text("# To do\n")
+    with pytest.raises(ScenarioError, match=r"empty\.toml: it is empty"):
+        load_scenario(tmp_path / "empty.toml")
+
+
+def test_only_the_file_at_fault_is_blamed(tmp_path):
+    (tmp_path / "walk.csv").write_text("nothing")
+    (tmp_path / "mine.toml").write_text('base = "paper-narrow"')
+    short = {"walk.waypoints_m": [[8, 0], [8, 1]]}
+    for scenario, overrides, start in (
+        ("paper-narrow", short, "the walk is"),
+        (tmp_path / "mine.toml", short, f"{tmp_path / 'mine.toml'} (with overrides): the walk is"),
+        (tmp_path / "mine.toml", {"walk.file": tmp_path / "walk.csv"}, f"{tmp_path / 'walk.csv'}"),
+    ):
+        with pytest.raises(ScenarioError, match="^" + re.escape(start)):
+            gymnasium.make(ENV_ID, scenario=scenario, overrides=overrides)
