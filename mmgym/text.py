@@ -1,9 +1,11 @@
 """The one place where bytes on disk become text."""
 
 import codecs
+import gzip
 import json
 import re
 import tomllib
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP = b"\x1f\x8b"
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _PASTED_SPACES = re.compile(r"^\xa0+|\xa0+(?==)|(?<==)\xa0+", re.M)
 _PATH_IN_DOUBLE_QUOTES = re.compile(
@@ -36,13 +39,25 @@ def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> None:
 
 
 def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
-    """The text of a file in whatever encoding it was saved, with ``\\n`` for line ends."""
+    """The text of a file, gzipped or not, in whatever encoding, with ``\\n`` for line ends."""
     check_file(path, limit)
     try:
-        text = _decode(path.read_bytes())
-    except (OSError, UnicodeError, LookupError) as error:
+        text = _decode(_unpacked(path, limit))
+    except (OSError, EOFError, zlib.error, UnicodeError, LookupError) as error:
         raise ScenarioError(f"{path}: cannot be read as text: {error}") from None
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unpacked(path: Path, limit: int) -> bytes:
+    raw = path.read_bytes()
+    if not raw.startswith(_GZIP):
+        return raw
+    size = 0
+    with gzip.open(path) as file:
+        while block := file.read(2**20):
+            size += len(block)
+            limits.check(size, limit, f"or more unpacked bytes in {path}")
+    return gzip.decompress(raw)
 
 
 def _decode(raw: bytes) -> str:

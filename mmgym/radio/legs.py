@@ -34,12 +34,20 @@ class LowLegs(NamedTuple):
 
 
 def find_low_legs(
-    path_map: PathMap, paths: Indices, base_station_m: Floats, frame_deg: float
+    path_map: PathMap,
+    paths: Indices,
+    base_station_m: Floats,
+    frame_deg: float,
+    origin_m: Floats | None = None,
 ) -> LowLegs:
-    """For (points, 16) paths, padded with −1, in a street frame about the base station."""
+    """For (points, 16) paths, padded with −1, in a street frame about ``origin_m``.
+
+    That is the base station unless it is given.
+    """
+    origin_m = base_station_m if origin_m is None else origin_m
     vertices_m = path_vertices(path_map, paths.ravel(), base_station_m)
     vertices_m[paths.ravel() < 0] = np.nan
-    vertices_m[..., :2] = (vertices_m[..., :2] - base_station_m[:2]) @ rotation(frame_deg)
+    vertices_m[..., :2] = (vertices_m[..., :2] - origin_m[:2]) @ rotation(frame_deg)
     vertices_m = vertices_m.reshape(*paths.shape, -1, 3)
     one, other = vertices_m[:, :, :-1], vertices_m[:, :, 1:]
     rising = one[..., 2:] <= other[..., 2:]

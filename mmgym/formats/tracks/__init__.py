@@ -39,7 +39,7 @@ def read_walks(
         if joined and np.linalg.norm(segment_m[0] - joined[-1][-1]) <= _PAUSE_M:
             segment_m = np.vstack([joined.pop(), segment_m])
         joined.append(segment_m)
-    grid_m = scene.grid_m
+    grid_m = scene.step_m
     walks_m = tuple(w for w in joined if len(w) > 1 and shapely.LineString(w).length >= grid_m)
     if not walks_m:
         swapped = (
