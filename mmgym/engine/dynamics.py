@@ -28,6 +28,7 @@ EPISODE = record(
     normal_re=("f4", 2 * WIDTH),
     normal_im=("f4", 2 * WIDTH),
     key="u8",
+    near="i8",
     query_cost="f8",
     walk="u4",
     antennas="u4",
@@ -69,6 +70,7 @@ further pilots. In that order, most points need only the first sixteen to be dra
 _WALK, _ANTENNAS, _RADIUS, _COST, _OBSTACLES, _STEPS = range(6)
 _MORE = 2**32
 """The branches of an episode's key. ``_MORE`` is past those of all steps."""
+_CACHED_POINTS = 256
 _SILENCE = np.zeros(WIDTH, np.float32)
 _OCTAVES_PER_DB = math.log2(10) / 20
 """Of an amplitude."""
@@ -126,7 +128,9 @@ def advance(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
     """Move to the next point, and draw its channel, pilot errors and position estimate."""
     move_on(lookups, episode)
     draw_errors(lookups, episode)
+    spot(lookups, episode, groups)
     block(lookups, episode, groups)
+    attenuate(lookups, episode)
 
 
 @inline
@@ -134,7 +138,8 @@ def move_on(lookups: Lookups, episode: Record) -> None:
     episode.step += 1
     episode.age += 1
     episode.point = lookups.walks[episode.walk].first_point + episode.step
-    lanes.prefetch(lookups.legs, lookups.walk_points[episode.point].first_legs)
+    if is_large(lookups):
+        lanes.prefetch(lookups.legs, lookups.walk_points[episode.point].first_legs)
     draw_fading(lookups, episode)
 
 
@@ -170,14 +175,34 @@ def draw_errors(lookups: Lookups, episode: Record) -> None:
 
 
 @inline
-def block(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
+def spot(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
+    """Move the obstacles, and note the first that ``block`` must test.
+
+    A processor cannot foresee how many those are. Its wrong guess costs less if they are known.
+    """
     walk, point = lookups.walks[episode.walk], lookups.walk_points[episode.point]
     if lookups.settings[0].moving_share:
         blockage.move(groups, walk, episode.step)
-    loss_db = lanes.floats(0)
+    if walk.obstacle_groups and point.first_legs < point.end_legs:
+        episode.near = blockage.within_reach(groups[0], lookups.legs[point.first_legs])
+
+
+@inline
+def block(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
+    walk, point = lookups.walks[episode.walk], lookups.walk_points[episode.point]
+    loss_db, near = lanes.floats(0), episode.near
     for row in range(point.first_legs, point.end_legs):
-        loss_db += blockage.loss_db(groups, walk, lookups.legs[row])
-    through = exp2(loss_db * -_OCTAVES_PER_DB) * episode.scale
+        if row > point.first_legs and walk.obstacle_groups:
+            near = blockage.within_reach(groups[0], lookups.legs[row])
+        loss_db += blockage.loss_db(groups, walk, lookups.legs[row], near)
+    lanes.store(episode.amplitude, 0, loss_db)
+
+
+@inline
+def attenuate(lookups: Lookups, episode: Record) -> None:
+    """Turn the losses in dB that ``block`` left in ``amplitude`` into the paths' amplitudes."""
+    point = lookups.walk_points[episode.point]
+    through = exp2(lanes.load(episode.amplitude, 0) * -_OCTAVES_PER_DB) * episode.scale
     lanes.store(episode.amplitude, 0, lanes.load(point.amplitude, 0) * through)
 
 
@@ -207,8 +232,14 @@ def _locate(episode: Record, point: Record, gaussian: bool) -> None:
 
 
 @inline
+def is_large(lookups: Lookups) -> bool:
+    """Whether the tables are too large to stay in the cache, as a pool of streets is."""
+    return len(lookups.walk_points) > _CACHED_POINTS
+
+
+@inline
 def prefetch(lookups: Lookups, episode: Record) -> None:
-    """Start reading what the coming step needs. A pool of streets does not fit in the cache."""
+    """Start reading what the coming step needs."""
     lanes.prefetch(lookups.walk_points, episode.point + 1)
     lanes.prefetch(lookups.buckets, lookups.walk_points[episode.point].bucket)
     prefetch_skeleton(lookups, episode)

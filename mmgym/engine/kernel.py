@@ -59,7 +59,8 @@ def step(arguments: Arguments, first: int, end: int) -> None:
                 dynamics.begin(lookups, episode, groups[start + bit])
                 episode.snr = episode.distance = 0
             else:
-                dynamics.prefetch(lookups, episode)
+                if dynamics.is_large(lookups):
+                    dynamics.prefetch(lookups, episode)
                 querying |= ((action == QUERY) & _may_query(lookups, episode)) << bit
                 episode.ended = episode.step == lookups.walks[episode.walk].steps
             active, moving = active | 1 << bit, moving | (not episode.ended) << bit
@@ -75,8 +76,11 @@ def step(arguments: Arguments, first: int, end: int) -> None:
             blockage.prefetch(groups[k])
         for k in members(moving, start):
             dynamics.draw_errors(lookups, episodes[k])
+            dynamics.spot(lookups, episodes[k], groups[k])
         for k in members(moving, start):
             dynamics.block(lookups, episodes[k], groups[k])
+        for k in members(moving, start):
+            dynamics.attenuate(lookups, episodes[k])
         for k in members(active, start):
             dynamics.read_pilots(lookups, episodes[k])
             lanes.prefetch(episodes, k + WIDTH)

@@ -119,21 +119,28 @@ def prefetch(groups: NDArray[Any]) -> None:
 
 
 @inline
-def loss_db(groups: NDArray[Any], walk: Record, legs: Record) -> Lanes:
-    """Each path's loss on a row of legs: that of every obstacle, for each leg that crosses it."""
-    loss = lanes.floats(0)
+def loss_db(groups: NDArray[Any], walk: Record, legs: Record, near: int) -> Lanes:
+    """Each path's loss on a row of legs: that of every obstacle, for each leg that crosses it.
+
+    ``near`` is ``within_reach`` of the first group.
+    """
+    loss, tested = lanes.floats(0), 0
     for number in range(walk.obstacle_groups):
         group = groups[number]
-        for slot in members(_within_reach(group, legs), 0):
+        slots = within_reach(group, legs) if number else near
+        for slot in members(slots, 0):
             crossed = _crosses(legs, group.x_m[slot], group.y_m[slot], slot // WIDTH)
             loss = lanes.where(crossed, loss + group.loss_db[slot], loss)
+        tested |= slots
+    if not tested:
+        return loss
     last = lanes.load(legs.last_leg, 0)
     so_far = lanes.where(last < 0, 0, lanes.permute(running_totals(loss), last & WIDTH - 1))
     return so_far - lanes.up_1(so_far)
 
 
 @inline
-def _within_reach(group: Record, legs: Record) -> int:
+def within_reach(group: Record, legs: Record) -> int:
     """A bit for each slot whose obstacle is near enough to a low leg to be worth testing."""
     near = 0
     for kind in range(_KINDS):
