@@ -7,49 +7,69 @@ import shapely
 
 from mmgym.errors import DataWarning, ScenarioError
 from mmgym.formats.maps import read_map
-from mmgym.formats.paths import base_station_m, read_paths
+from mmgym.formats.stations import read_stations
 from mmgym.formats.tracks import read_walks
 from mmgym.scenario.data_files import data_files
 from mmgym.scenario.scene import Scene
 from mmgym.scenario.settings import DEFAULT_WAYPOINTS_M, Radio, Scenario
 from mmgym.world.buildings import Block, Building
-from mmgym.world.generated_streets import generate_street
 from mmgym.world.layout import Layout
+from mmgym.world.path_map import Floats
 
 _OFF_THE_MAP_M = 200.0
 
 
 def read_layouts(scenario: Scenario) -> list[Layout]:
-    """The scenario's one layout, or its pool of generated streets."""
+    """The scenario's one layout, or its pool."""
     scene, files = scenario.scene, {key: paths[0] for key, paths in data_files(scenario).items()}
-    if scene.streets:
-        return [generate_street(scene.seed, number) for number in range(scene.streets)]
+    if scene.pool:
+        _check_pool(scenario)
+    if scene.streets or scene.districts:
+        return _pool(scenario, Block(), ())
     buildings, origin = _listed_buildings(scene), scene.origin
     if scene.map:
         mapped, origin = read_map(scene.map, scene)
         buildings += mapped
-    path_map, walks_m = read_paths(scene, files.get("scene.paths"))
+    (first, *neighbours), walks_m = read_stations(scenario, files.get("scene.paths"))
+    path_map = first.path_map
     if "walk.file" in files:
         walks_m, origin = read_walks(files["walk.file"], scene, origin)
-    elif scenario.walk.waypoints_m or not (scene.map or scene.paths):
+    elif scenario.walk.waypoints_m or not (scene.map or scene.paths or scene.sites):
         walks_m = (np.array(scenario.walk.waypoints_m or DEFAULT_WAYPOINTS_M),)
 
     ours_ghz, theirs_ghz = scenario.radio.frequency_ghz, path_map and path_map.frequency_ghz
     if theirs_ghz and ours_ghz not in (theirs_ghz, Radio().frequency_ghz):
         message = f"radio.frequency_ghz is ignored: the data is for {theirs_ghz:g} GHz"
         warnings.warn(message, DataWarning, stacklevel=2)
-    block, azimuth_deg = Block(buildings), scenario.base_station.azimuth_deg
-    layout = Layout(
-        block,
-        base_station_m(scenario.base_station.position_m, path_map),
-        azimuth_deg,
-        walks_m,
-        path_map,
-        origin,
-    )
+    block = Block(buildings)
     if scene.map:
-        _check_on_the_map(layout)
+        _check_on_the_map(block, [("the walk", shapely.LineString(walk_m)) for walk_m in walks_m])
+    if scene.sites:
+        return [site._replace(origin=origin) for site in _pool(scenario, block, walks_m)]
+    place = np.asarray(first.position_m), scenario.base_station.azimuth_deg
+    layout = Layout(block, *place, walks_m, path_map, origin, tuple(neighbours))
+    if scene.map:
+        _check_on_the_map(block, [(k, shapely.Point(at_m)) for k, at_m in layout.placed.items()])
     return [layout]
+
+
+def _pool(scenario: Scenario, block: Block, walks_m: tuple[Floats, ...]) -> list[Layout]:
+    from mmgym.world.pools import draw_pool
+
+    return draw_pool(scenario, block, walks_m)
+
+
+def _check_pool(scenario: Scenario) -> None:
+    scene, walk = scenario.scene, scenario.walk
+    kind = "streets" if scene.streets else "districts" if scene.districts else "sites"
+    placed = [one for one in scenario.neighbours if one.position_m or one.transmitter is not None]
+    if scenario.base_station.position_m or placed:
+        raise ScenarioError(
+            f"scene.{kind} chooses where the base stations stand, so they take no position_m or "
+            "transmitter"
+        )
+    if scene.districts and (walk.waypoints_m or walk.file):
+        raise ScenarioError("scene.districts generates its own walks, so it takes none")
 
 
 def _listed_buildings(scene: Scene) -> list[Building]:
@@ -64,10 +84,9 @@ def _listed_buildings(scene: Scene) -> list[Building]:
     return buildings
 
 
-def _check_on_the_map(layout: Layout) -> None:
-    west, south, east, north = shapely.total_bounds(layout.block.footprints)
-    things = [("the walk", shapely.LineString(walk_m)) for walk_m in layout.walks_m]
-    for name, thing in (*things, ("base_station.position_m", shapely.Point(layout.base_station_m))):
+def _check_on_the_map(block: Block, things: list[tuple[str, shapely.Geometry]]) -> None:
+    west, south, east, north = shapely.total_bounds(block.footprints)
+    for name, thing in things:
         gap_m = shapely.box(west, south, east, north).distance(thing)
         if gap_m > _OFF_THE_MAP_M:
             raise ScenarioError(

@@ -1,5 +1,6 @@
 """Walks for a map or path set that comes with none: shortest ways through its covered ground."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +26,18 @@ class WalkDraw(NamedTuple):
 
 
 def generate_walks(
-    draw: WalkDraw, block: Block, path_map: PathMap, budget_db: float, on_map: bool
+    draw: WalkDraw, block: Block, path_maps: Sequence[PathMap], budget_db: float, on_map: bool
 ) -> tuple[Floats, ...]:
-    """Covered means a path with a loss within ``budget_db``; or any path, if those are too few."""
-    points, strongest = np.unique(path_map.point, return_index=True)
-    snr_db = budget_db + path_map.gain_db[strongest]
+    """Covered means a path with a loss within ``budget_db``; or any path, if those are too few.
+
+    The stations' maps have the same points, and a path from any of them counts.
+    """
+    path_map = path_maps[0]
+    gains_db = np.full(len(path_map.points_m), -np.inf)
+    for one in path_maps:
+        np.maximum.at(gains_db, one.point, one.gain_db)
+    points = np.flatnonzero(np.isfinite(gains_db))
+    snr_db = budget_db + gains_db[points]
     outdoors = block.tallest_at(path_map.points_m[points, :2]) < 0
     usable = outdoors & (snr_db >= 0)
     if on_map:  # Beyond its last buildings a map is blank, and not open ground.
@@ -59,7 +67,7 @@ def _walks(positions_m: Floats, worth: Floats, block: Block, draw: WalkDraw) -> 
         reach_m[np.isinf(reach_m)] = 0
         ends = np.flatnonzero(reach_m >= max(_LONG_ENOUGH * reach_m.max(), 2 * draw.grid_m))
         if len(ends):
-            walks_m.append(positions_m[_way_back(rng.choice(ends), previous)])
+            walks_m.append(positions_m[way_back(rng.choice(ends), previous)])
     return tuple(walks_m)
 
 
@@ -73,7 +81,7 @@ def _neighbours(positions_m: Floats, block: Block) -> sparse.csr_array:
     return sparse.csr_array((lengths_m, pairs.T.astype(np.int32)), shape=(len(positions_m),) * 2)
 
 
-def _way_back(end: int, previous: Indices) -> list[int]:
+def way_back(end: int, previous: Indices) -> list[int]:
     way = [end]
     while previous[way[-1]] >= 0:
         way.append(previous[way[-1]])

@@ -36,6 +36,13 @@ def segments(lines: Sequence[shapely.Geometry]) -> tuple[Floats, Floats]:
     return xy[:-1][joined], xy[1:][joined]
 
 
+def samples_along(lines_m: Sequence[Floats], count: int = 40) -> Floats:
+    """(count, 2) positions spread evenly over some lines."""
+    lines = shapely.MultiLineString(list(lines_m))
+    shares = np.linspace(0, 1, count)
+    return shapely.get_coordinates(shapely.line_interpolate_point(lines, shares, normalized=True))
+
+
 def spacing_m(positions_m: Floats) -> float:
     """The typical distance from a position to the next one, or 0 if they all coincide."""
     tree = shapely.STRtree(shapely.points(positions_m))

@@ -1,24 +1,33 @@
 """A street: buildings, a path map and walks on it, made from a layout."""
 
+import dataclasses
 import functools
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from mmgym import limits
-from mmgym.errors import ScenarioError
+from mmgym.errors import DataWarning, ScenarioError
 from mmgym.scenario.settings import Scenario
 from mmgym.world import walks
 from mmgym.world.buildings import Block
 from mmgym.world.geometry import lattice_within
-from mmgym.world.layout import Layout
+from mmgym.world.layout import Layout, Station, nearby
+from mmgym.world.neighbours import place_neighbours
 from mmgym.world.obstacles import FreeGround, find_free_ground
 from mmgym.world.path_map import Floats, Indices, PathMap
 from mmgym.world.tracing.tracer import trace
 
 TRUE_PATHS = 16
 """How many of a point's paths, the strongest, make up its channel."""
+
+_SURROUNDINGS_M = 60.0
+"""A site is traced with the buildings that come this near to its walks and stations."""
+_SCOUTING_BUDGET_DB = 113.0
+"""The presets'. Neighbours are placed by the walks of this budget, whatever the scenario's is."""
+_FAINT_DB = -300
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,78 +57,157 @@ class Street:
 
 
 def build_street(scenario: Scenario, layout: Layout, most_paths: int = TRUE_PATHS) -> Street:
-    """Trace the layout, unless there is a path map already, and lay its walks on the points."""
-    grid_m, path_map = scenario.scene.step_m, layout.path_map
-    _check_base_station(layout)
+    traced = trace_stations(scenario, layout, most_paths)
+    return lay_walks(scenario, traced, scenario.aligned_budget_db)
+
+
+def trace_stations(scenario: Scenario, layout: Layout, most_paths: int = TRUE_PATHS) -> Layout:
+    """The layout with every station placed, and with its path map. All have the same points."""
+    _check_stations(layout)
     for walk_m in layout.walks_m:
         _check_walk(scenario, layout, walk_m)
-    if path_map is None:
-        path_map = trace_layout(scenario, layout, _lattice(scenario, layout), most_paths)
-    if len(path_map.point) == 0:
+    if layout.walks_m:
+        layout = _with_neighbours_placed(scenario, layout, layout.walks_m)
+    if layout.is_site:
+        layout = layout._replace(block=_surroundings(scenario, layout))
+    if layout.path_map is None:
+        points_m = _points(scenario, layout)
+        layout = layout._replace(path_map=trace_layout(scenario, layout, points_m, most_paths))
+    (first, *_) = layout.path_maps
+    if len(first.point) == 0:
         raise ScenarioError("no path leads from the base station to any point of the map")
-    walks_m = layout.walks_m
-    if not walks_m:
-        from mmgym.world.generated_walks import WalkDraw, generate_walks
+    if layout.neighbours and not layout.walks_m:
+        scouts_m = _generated_walks(scenario, layout, _SCOUTING_BUDGET_DB)
+        layout = _with_neighbours_placed(scenario, layout, scouts_m)
+    neighbours = []
+    for number, station in enumerate(layout.neighbours):
+        view = layout._replace(base_station_m=np.asarray(station.position_m), neighbours=())
+        path_map = station.path_map or trace_layout(scenario, view, first.points_m, most_paths)
+        neighbours.append(station._replace(path_map=_with_some_path(path_map, number)))
+    return layout._replace(neighbours=tuple(neighbours))
 
-        budget_db, on_map = scenario.aligned_budget_db, bool(scenario.scene.map)
-        settings = WalkDraw(
-            scenario.walk.count, scenario.walk.length_m, grid_m, scenario.scene.seed
-        )
-        walks_m = generate_walks(settings, layout.block, path_map, budget_db, on_map)
+
+def lay_walks(scenario: Scenario, traced: Layout, budget_db: float) -> Street:
+    """Lay a traced layout's walks on its points. If it has none, they go where a link closes."""
+    grid_m, (path_map, *_) = _step_m(scenario, traced), traced.path_maps
+    walks_m = traced.walks_m or _generated_walks(scenario, traced, budget_db)
     positions_m = [walks.resample(walk_m, grid_m) for walk_m in walks_m]
     points = walks.snap(np.concatenate(positions_m), path_map.points_m, grid_m)
-    return Street(
-        layout.block,
-        path_map,
-        layout.base_station_m,
-        layout.azimuth_deg,
-        path_map.frequency_ghz or scenario.radio.frequency_ghz,
-        grid_m,
-        tuple(np.split(points, np.cumsum([len(one) for one in positions_m[:-1]], dtype=int))),
+    rows = tuple(np.split(points, np.cumsum([len(one) for one in positions_m[:-1]], dtype=int)))
+    frequency_ghz = path_map.frequency_ghz or scenario.radio.frequency_ghz
+    first, *neighbours = (
+        Street(traced.block, paths, at_m, station.azimuth_deg or 0.0, frequency_ghz, grid_m, rows)
+        for station, paths, at_m in zip(
+            traced.stations, traced.path_maps, traced.stations_m, strict=True
+        )
     )
+    return dataclasses.replace(first, neighbours=tuple(neighbours))
 
 
 def trace_layout(scenario: Scenario, layout: Layout, points_m: Floats, most_paths: int) -> PathMap:
-    _check_base_station(layout)
+    _check_stations(layout)
     settings = scenario.propagation, scenario.radio.frequency_ghz, most_paths
     return trace(layout.block, layout.base_station_m, points_m, *settings)
 
 
-def _lattice(scenario: Scenario, layout: Layout) -> Floats:
-    """(N, 3) outdoor points around the walks, or else in a square about the base station.
+def _step_m(scenario: Scenario, layout: Layout) -> float:
+    return layout.grid_m or scenario.scene.step_m
 
-    An estimate's nearest point is never more than 2r from the user, so no query can tell that
-    the lattice ends there.
+
+def _reach_m(scenario: Scenario, layout: Layout) -> float:
+    """How far the lattice reaches from the walks.
+
+    An estimate's nearest point is never more than twice the error from the user, so no query can
+    tell that the lattice ends there.
     """
-    grid_m = scenario.scene.step_m
-    if layout.walks_m:
+    return 2 * scenario.task.largest_error_m + 2 * _step_m(scenario, layout)
+
+
+def _generated_walks(scenario: Scenario, layout: Layout, budget_db: float) -> tuple[Floats, ...]:
+    from mmgym.world.generated_walks import WalkDraw, generate_walks
+
+    walk, scene = scenario.walk, scenario.scene
+    draw = WalkDraw(walk.count, walk.length_m, scene.step_m, scene.seed)
+    return generate_walks(draw, layout.block, layout.path_maps, budget_db, bool(scene.map))
+
+
+def _with_neighbours_placed(
+    scenario: Scenario, layout: Layout, walks_m: tuple[Floats, ...]
+) -> Layout:
+    if all(one.position_m is not None and one.azimuth_deg is not None for one in layout.neighbours):
+        return layout
+    rng = np.random.default_rng(scenario.scene.seed)
+    mounts = place_neighbours(layout.block, layout.base_station_m, layout.neighbours, walks_m, rng)
+    pairs = zip(mounts, layout.neighbours, strict=True)
+    return layout._replace(neighbours=tuple(Station(*mount, one.path_map) for mount, one in pairs))
+
+
+def _with_some_path(path_map: PathMap, neighbour: int) -> PathMap:
+    """A skeleton database cannot be empty, so a station with no path gets one far below noise."""
+    if len(path_map.point):
+        return path_map
+    message = f"neighbours[{neighbour}] has no path to any point, so it can never serve"
+    warnings.warn(message, DataWarning, stacklevel=2)
+    faint = dict.fromkeys(("point", "aod_azimuth_deg", "aoa_azimuth_deg"), (0,))
+    faint |= dict.fromkeys(("aod_zenith_deg", "aoa_zenith_deg", "length_m"), (90,))
+    faint |= {"gain_db": (_FAINT_DB,), "bounces": (2,)}
+    return PathMap(**path_map.arrays() | faint | {"interactions_m": None})
+
+
+def _surroundings(scenario: Scenario, layout: Layout) -> Block:
+    core = shapely.MultiPoint(np.vstack([layout.stations_m[:, :2], *layout.walks_m])).convex_hull
+    return nearby(layout.block, core.buffer(max(_SURROUNDINGS_M, _reach_m(scenario, layout))))
+
+
+def _points(scenario: Scenario, layout: Layout) -> Floats:
+    """(N, 3) outdoor points around the walks, or else in a square about each base station."""
+    grid_m = _step_m(scenario, layout)
+    if layout.is_site:  # One by one is much quicker for many walks that cross.
+        anchor_m, lines = layout.walks_m[0][0], list(map(shapely.LineString, layout.walks_m))
+        region = shapely.union_all(shapely.buffer(lines, _reach_m(scenario, layout), quad_segs=6))
+    elif layout.walks_m:
         anchor_m = layout.walks_m[0][0]
-        reach_m = 2 * scenario.task.largest_error_m + 2 * grid_m
-        region = shapely.MultiLineString(list(layout.walks_m)).buffer(reach_m)
+        region = shapely.MultiLineString(list(layout.walks_m)).buffer(_reach_m(scenario, layout))
     else:
-        anchor_m = layout.base_station_m[:2]
-        region = shapely.Point(anchor_m).buffer(scenario.scene.extent_m / 2, cap_style="square")
+        anchor_m, stations = layout.base_station_m[:2], shapely.points(layout.stations_m[:, :2])
+        squares = shapely.buffer(stations, scenario.scene.extent_m / 2, cap_style="square")
+        region = shapely.union_all(squares)
     outdoors = region.difference(layout.block.covered(region).buffer(1e-3, join_style="mitre"))
     if outdoors.is_empty:
         raise ScenarioError("no outdoor ground lies around the walk or the base station")
     nodes_m = lattice_within(outdoors, anchor_m, grid_m)
+    if layout.is_site:
+        nodes_m = np.vstack([nodes_m, _between_nodes(layout, outdoors, anchor_m, grid_m)])
     return np.column_stack([nodes_m, np.full(len(nodes_m), scenario.walk.height_m)])
 
 
-def _check_base_station(layout: Layout) -> None:
-    x, y, z = layout.base_station_m
-    if building := layout.block.entered_by(shapely.Point(x, y), height_m=z):
-        raise ScenarioError(
-            f"base_station.position_m: ({x:g}, {y:g}, {z:g}) is inside a building "
-            f"({building.name}, {building.height_m:g} m tall); {walks.SEE_THE_PICTURE}"
-        )
+def _between_nodes(
+    layout: Layout, outdoors: shapely.Geometry, anchor_m: Floats, grid_m: float
+) -> Floats:
+    """The walks' positions whose node is indoors, as in an alley that is narrower than a step."""
+    positions_m = np.vstack([walks.resample(walk_m, grid_m) for walk_m in layout.walks_m])
+    nodes_m = anchor_m + np.rint((positions_m - anchor_m) / grid_m) * grid_m
+    is_missing = ~shapely.contains_xy(outdoors, nodes_m) & shapely.contains_xy(
+        outdoors, positions_m
+    )
+    _, firsts = np.unique(nodes_m[is_missing], axis=0, return_index=True)
+    return positions_m[is_missing][firsts]
+
+
+def _check_stations(layout: Layout) -> None:
+    for key, (x, y, z) in layout.placed.items():
+        if building := layout.block.entered_by(shapely.Point(x, y), height_m=z):
+            raise ScenarioError(
+                f"{key}: ({x:g}, {y:g}, {z:g}) is inside a building "
+                f"({building.name}, {building.height_m:g} m tall); {walks.SEE_THE_PICTURE}"
+            )
 
 
 def _check_walk(scenario: Scenario, layout: Layout, walk_m: Floats) -> None:
     """Refuse a wrong walk before any time goes into tracing."""
-    grid_m = scenario.scene.step_m
+    grid_m = _step_m(scenario, layout)
     walks.resample(walk_m, grid_m)
-    range_m = np.linalg.norm(walk_m - layout.base_station_m[:2], axis=1).max()
+    range_m = np.linalg.norm(walk_m - layout.stations_m[:, None, :2], axis=-1).max()
     limits.check(range_m, limits.RANGE_M, "metres from the base station to the walk")
     # Recorded tracks stray into house fronts. Snapping brings those back out.
     walks.check_outdoors(walk_m, layout.block, grid_m if scenario.walk.file else 0)
