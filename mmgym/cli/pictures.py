@@ -1,13 +1,19 @@
 """The commands that show a scenario: render and trace."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from mmgym import files
 from mmgym.cli import options
 from mmgym.errors import InputError
+from mmgym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from mmgym.report.coverage import Coverage
+
+_SITES_SHOWN, _PANELS_SHOWN = 32, 12
 
 
 def render(
@@ -53,29 +59,56 @@ def trace(
     as_json: options.AsJson = False,
 ) -> None:
     """Write the path map, a row per path, or draw it."""
-    from mmgym.formats.layouts import read_layouts
+    from mmgym.formats.notices import describe_site
     from mmgym.formats.paths.path_csv import write_path_csv
-    from mmgym.report.coverage import draw_coverage, find_coverage
-    from mmgym.scenario.loading import naming
 
     if out is None and picture is None:
         raise InputError("give --out FILE.csv, --picture FILE.png, or both")
     _check_output(out, (".csv",), overwrite)
     _check_output(picture, (".png", ".pdf", ".svg"), overwrite)
-    settings, coverage = options.scenario_of(scenario, sets), None
-    if (settings.scene.streets or 1) > 1:
+    settings = options.scenario_of(scenario, sets)
+    if (settings.scene.streets or 1) > 1 and out is not None:
         raise InputError("one street can be traced at a time; add --set scene.streets=1")
-    with naming(settings):
-        (layout,) = read_layouts(settings)
+    coverages = _trace_and_draw(settings, points, picture)
+    layout, walks = coverages[0]
+    path_map = layout.path_maps[0]
+    if out is not None:
+        write_path_csv(out, path_map, walks)
+    counts = {"points": len(path_map.points_m), "paths": len(path_map.point)}
+    lines = ["{paths:,} paths to {points:,} points.".format(**counts)]
+    if (settings.scene.pool or 1) > 1 or layout.neighbours:
+        lines[0] += " They are the first base station's."
+    if settings.scene.sites:
+        lines += [f"Site {k}: {describe_site(one.layout)}" for k, one in enumerate(coverages)]
+    options.show("\n".join(lines), counts, as_json)
+
+
+def _trace_and_draw(
+    scenario: Scenario, points: Path | None, picture: Path | None
+) -> "list[Coverage]":
+    """The first of a pool, or as many as the picture has room for."""
+    from mmgym.formats.layouts import read_layouts
+    from mmgym.formats.notices import announce
+    from mmgym.report.coverage import Coverage, draw_coverage, find_coverage
+    from mmgym.scenario.loading import naming
+
+    scene, title = scenario.scene, scenario.name
+    most = 1 if picture is None else _SITES_SHOWN if scene.sites else _PANELS_SHOWN
+    if (scene.pool or 1) > most:
+        title += f": the first {most} of {scene.pool}"
+        fewer = {key: most for key in ("streets", "districts", "sites") if getattr(scene, key)}
+        scenario = scenario.model_copy(update={"scene": scene.model_copy(update=fewer)})
+    with naming(scenario):
+        layouts = read_layouts(scenario)
+        announce(scenario, layouts)
+        coverages = list(map(Coverage, layouts))
         try:
-            coverage = find_coverage(settings, layout, points)
+            for number, layout in enumerate(layouts):
+                coverages[number] = find_coverage(scenario, layout, points)
         finally:  # The picture is most needed when something stands in the wrong place.
             if picture is not None:
-                draw_coverage(picture, settings.name, layout, coverage)
-    if out is not None:
-        write_path_csv(out, coverage.path_map, coverage.walks)
-    counts = {"points": len(coverage.path_map.points_m), "paths": len(coverage.path_map.point)}
-    options.show("{paths:,} paths to {points:,} points.".format(**counts), counts, as_json)
+                draw_coverage(picture, title, coverages)
+    return coverages
 
 
 def _check_output(path: Path | None, endings: tuple[str, ...], overwrite: bool) -> None:

@@ -1,11 +1,15 @@
 """What `mmgym trace` makes: a scenario's path map, and a picture to place things by."""
 
+import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
@@ -14,11 +18,11 @@ from mmgym.files import atomic
 from mmgym.formats.tracks import read_points
 from mmgym.report import charts
 from mmgym.scenario import Scenario
-from mmgym.world.drawing import MapView
+from mmgym.world.drawing import NEIGHBOUR_COLOUR, STATION_COLOUR, MapView
 from mmgym.world.geometry import rotation, spacing_m
 from mmgym.world.layout import Layout
-from mmgym.world.path_map import Indices, PathMap
-from mmgym.world.streets import build_street, trace_layout
+from mmgym.world.path_map import Floats, Indices
+from mmgym.world.streets import lay_walks, trace_layout, trace_stations
 
 MOST_PATHS = 256
 """To a point. The environment uses only the strongest 16 of them."""
@@ -27,15 +31,23 @@ _SHOWN_RANGE_DB = 80
 
 
 class Coverage(NamedTuple):
-    path_map: PathMap
+    layout: Layout
+    """With its path maps, once it is traced."""
     walks: tuple[Indices, ...] = ()
+
+    @property
+    def walks_m(self) -> list[Floats]:
+        """On the map's points, or else as they were given."""
+        laid_m = [self.layout.path_maps[0].points_m[walk, :2] for walk in self.walks]
+        return laid_m or list(self.layout.walks_m)
 
 
 def find_coverage(scenario: Scenario, layout: Layout, points: Path | None) -> Coverage:
-    """The scenario's own path map, or one traced to the points in a file."""
+    """The scenario's own path maps, or the base station's to the points in a file."""
     if points is None:
-        street = build_street(scenario, layout, MOST_PATHS)
-        return Coverage(street.path_map, street.walks)
+        traced = trace_stations(scenario, layout, MOST_PATHS)
+        street = lay_walks(scenario, traced, scenario.aligned_budget_db)
+        return Coverage(traced._replace(block=layout.block), street.walks)
     if layout.path_map is not None:
         raise ScenarioError("scene.paths brings its own points, so no others can be traced")
     points_m = read_points(points, layout.origin, scenario.walk.height_m)
@@ -43,53 +55,86 @@ def find_coverage(scenario: Scenario, layout: Layout, points: Path | None) -> Co
     if indoors := layout.block.indoors(points_m).sum():
         message = f"{points.name}: {indoors} of the points are inside buildings, and get no paths"
         warnings.warn(message, DataWarning, stacklevel=2)
-    return Coverage(path_map)
+    return Coverage(layout._replace(path_map=path_map))
 
 
-def draw_coverage(path: Path, title: str, layout: Layout, coverage: Coverage | None) -> None:
-    """With no coverage, only the buildings, the base station and the walks as they were given."""
-    walks_m = list(layout.walks_m)
-    shown_m = [layout.base_station_m[None, :2], shapely.get_coordinates(layout.block.footprints)]
-    if coverage is not None:
-        shown_m.append(coverage.path_map.points_m[:, :2])
-        walks_m = [coverage.path_map.points_m[walk, :2] for walk in coverage.walks] or walks_m
-    if layout.origin is not None:
+def draw_coverage(path: Path, title: str, coverages: Sequence[Coverage]) -> None:
+    """Sites share one map. Generated streets and districts get a panel each."""
+    first = coverages[0].layout
+    if first.origin is not None:
         title += (
-            f"\nx = y = 0 at latitude {layout.origin.latitude}, longitude {layout.origin.longitude}"
+            f"\nx = y = 0 at latitude {first.origin.latitude}, longitude {first.origin.longitude}"
         )
+    is_one_map = all(one.layout.block is first.block for one in coverages)
+    panels = [coverages] if is_one_map else [[one] for one in coverages]
+    columns = math.ceil(math.sqrt(len(panels)))
+    rows, zoom = math.ceil(len(panels) / columns), math.sqrt(columns)
+    gains_db = np.concatenate([[], *(_strongest([one])[1] for one in coverages)])
     with charts.style():
-        figure = Figure(figsize=(10, 9), layout="compressed")
-        view = MapView(figure.subplots(), np.vstack(shown_m + walks_m), 10, may_turn=False)
-        if coverage is not None:
-            _draw_gains(view, coverage.path_map)
-        view.buildings(layout.block)
-        for number, walk_m in enumerate(walks_m):
-            view.walk(walk_m, None if number else "walk")
-        view.base_station(layout.base_station_m)
-        broadside_m = layout.base_station_m[:2] + np.outer(
-            [0, 12], rotation(layout.azimuth_deg)[:, 0]
-        )
-        view.axes.plot(*broadside_m.T, color="#d62728", label="its broadside")
-        view.axes.set_title(title)
-        view.axes.minorticks_on()
-        view.axes.set_axisbelow(False)
-        view.axes.grid(color="#000000", alpha=0.15)
-        view.axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=3)
+        figure = Figure(figsize=(10 * zoom, 9 * zoom * rows / columns), layout="compressed")
+        scale = ScalarMappable(cmap="summer")
+        if len(gains_db):
+            scale.set_clim(max(gains_db.min(), gains_db.max() - _SHOWN_RANGE_DB), gains_db.max())
+        for number, panel in enumerate(panels):
+            _draw_panel(figure.add_subplot(rows, columns, number + 1), panel, scale)
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        if len(gains_db):
+            label = "gain of the strongest path (dB)"
+            figure.colorbar(scale, ax=figure.axes, label=label, shrink=0.7)
+        named = dict(zip(labels, handles, strict=True))
+        figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4)
+        figure.suptitle(title)
         with atomic(path) as scratch:
             figure.savefig(scratch, dpi=120, bbox_inches="tight")
 
 
-def _draw_gains(view: MapView, path_map: PathMap) -> None:
-    points, strongest = np.unique(path_map.point, return_index=True)
-    if len(points) == 0:
+def _draw_panel(axes: Axes, coverages: Sequence[Coverage], scale: ScalarMappable) -> None:
+    layouts = [one.layout for one in coverages]
+    walks_m = [walk_m for one in coverages for walk_m in one.walks_m]
+    shown_m = [shapely.get_coordinates(layouts[0].block.footprints), *walks_m]
+    for layout in layouts:
+        shown_m += [layout.stations_m[:, :2], *(one.points_m[:, :2] for one in layout.path_maps)]
+    view = MapView(axes, np.vstack(shown_m), 10, may_turn=False)
+    _draw_gains(view, coverages, scale)
+    view.buildings(layouts[0].block)
+    for walk_m in walks_m:
+        view.walk(walk_m)
+    for number, layout in enumerate(layouts):
+        _draw_stations(view, layout, str(number) if len(layouts) > 1 else "")
+    axes.minorticks_on()
+    axes.set_axisbelow(False)
+    axes.grid(color="#000000", alpha=0.15)
+
+
+def _draw_stations(view: MapView, layout: Layout, site: str) -> None:
+    for number, (position_m, azimuth_deg, _) in enumerate(layout.stations):
+        if position_m is None:
+            continue
+        colour = NEIGHBOUR_COLOUR if number else STATION_COLOUR
+        view.base_station(position_m, "neighbour" if number else "base station", colour)
+        if azimuth_deg is not None:
+            broadside_m = position_m[:2] + np.outer([0, 12], rotation(azimuth_deg)[:, 0])
+            view.axes.plot(*broadside_m.T, color=colour, label=None if number else "its broadside")
+        if name := site or (str(number - 1) if number else ""):
+            view.name(position_m, name, colour)
+
+
+def _strongest(coverages: Sequence[Coverage]) -> tuple[Floats, Floats]:
+    """The (N, 2) points that each station reaches and their best gains, the weakest first."""
+    rows = [np.empty((0, 3))]
+    for path_map in (path_map for one in coverages for path_map in one.layout.path_maps):
+        points, strongest = np.unique(path_map.point, return_index=True)
+        rows.append(np.column_stack([path_map.points_m[points, :2], path_map.gain_db[strongest]]))
+    table = np.vstack(rows)
+    table = table[np.argsort(table[:, 2], kind="stable")]
+    return table[:, :2], table[:, 2]
+
+
+def _draw_gains(view: MapView, coverages: Sequence[Coverage], scale: ScalarMappable) -> None:
+    points_m, gains_db = _strongest(coverages)
+    if len(points_m) == 0:
         return
-    gains_db, width_m = path_map.gain_db[strongest], spacing_m(path_map.points_m[:, :2]) or 1
-    dots = EllipseCollection(
-        width_m, width_m, 0, units="xy", offsets=path_map.points_m[points, :2], rasterized=True
-    )
-    dots.set(offset_transform=view.axes.transData, array=gains_db, cmap="summer")
-    dots.set_clim(max(gains_db.min(), gains_db.max() - _SHOWN_RANGE_DB), gains_db.max())
+    width_m = spacing_m(coverages[0].layout.path_maps[0].points_m[:, :2]) or 1
+    dots = EllipseCollection(width_m, width_m, 0, units="xy", offsets=points_m, rasterized=True)
+    dots.set(offset_transform=view.axes.transData, facecolor=scale.to_rgba(gains_db))
     view.axes.add_collection(dots, autolim=False)
-    view.axes.figure.colorbar(
-        dots, ax=view.axes, label="gain of the strongest path (dB)", shrink=0.7
-    )

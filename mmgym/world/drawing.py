@@ -5,9 +5,12 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
 
 from mmgym.world.buildings import Block
 from mmgym.world.path_map import Floats
+
+STATION_COLOUR, NEIGHBOUR_COLOUR = "#d62728", "#1f4fb4"
 
 _FILLS = {"brick": "#e3cfc4", "glass": "#cfe3ee"}
 _OTHER_FILL = "#d9d9d9"
@@ -40,9 +43,17 @@ class MapView:
         shapes = PathCollection(outlines, facecolors=fills, edgecolors="#8a8a8a", linewidths=0.6)
         self.axes.add_collection(shapes, autolim=False)
 
-    def base_station(self, position_m: Floats) -> None:
-        style = {"markersize": 13, "color": "#d62728", "markeredgecolor": "white", "zorder": 9}
-        self.axes.plot(*self.project(position_m), "*", label="base station", **style)  # type: ignore[arg-type]
+    def base_station(
+        self, position_m: Floats, label: str | None = "base station", colour: str = STATION_COLOUR
+    ) -> None:
+        style = {"markersize": 13, "color": colour, "markeredgecolor": "white", "zorder": 9}
+        self.axes.plot(*self.project(position_m), "*", label=label, **style)  # type: ignore[arg-type]
+
+    def name(self, position_m: Floats, text: str, colour: str) -> None:
+        """A short name beside a marker."""
+        x, y = self.project(position_m)
+        note = self.axes.annotate(text, (x, y), (6, 6), textcoords="offset points", color=colour)
+        note.set(weight="bold", zorder=10, path_effects=[withStroke(linewidth=3, foreground="w")])
 
     def walk(self, walk_m: Floats, label: str | None = "walk") -> None:
         self.axes.plot(*self.project(walk_m).T, ":", color="#222222", linewidth=1.1, label=label)

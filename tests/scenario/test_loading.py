@@ -31,7 +31,7 @@ from mmgym import ScenarioError, limits, load_scenario
         ({"base_station.position_m": [0, 0]}, "base_station.position_m[2]: is missing"),
         ({"base_station.array": [8, 0]}, "base_station.array[1]: should be greater"),
         ({"base_station.array": [100_000, 8]}, "less than or equal to 128"),
-        ({"radio.fading": "rice"}, "radio.fading: should be 'rayleigh' or 'none', not 'rice'"),
+        ({"radio.fading": "rice"}, "radio.fading: should be 'rayleigh', 'rician' or 'none', not 'rice'"),
         ({"radio": 3}, "radio: should be a table"),
         ({"scene.paths": 3}, "scene.paths: should be a valid string"),
         ({"base_station.position_m": [-20, 0, 6]}, "is inside a building (scene.buildings[2], 21 m tall)"),
