@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         SnrFloorPolicy,
         ThresholdPolicy,
     )
+    from mmgym.policies.wrappers import DerivedObservation, VectorDerivedObservation
     from mmgym.scenario import Scenario, load_scenario
     from mmgym.study.searches import search_location_error, search_threshold
     from mmgym.world.path_map import PathMap
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AlwaysPolicy",
     "DataWarning",
+    "DerivedObservation",
     "DistancePolicy",
     "NeverPolicy",
     "PathMap",
@@ -41,6 +43,7 @@ __all__ = [
     "SnrDropPolicy",
     "SnrFloorPolicy",
     "ThresholdPolicy",
+    "VectorDerivedObservation",
     "evaluate",
     "load_policy",
     "load_scenario",
@@ -50,6 +53,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "DerivedObservation": "policies.wrappers",
+    "VectorDerivedObservation": "policies.wrappers",
     "PathMap": "world.path_map",
     "Scenario": "scenario",
     "evaluate": "api",

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import pydantic
 from pydantic import Field
 
-from mmgym.engine.observation import entries
+from mmgym.engine.handover import entries_of
 from mmgym.errors import InputError, suggest
 from mmgym.policies.inputs import Kind
 from mmgym.scenario import Scenario, load_scenario
@@ -109,12 +109,17 @@ class Job(Settings):
 
     @pydantic.model_validator(mode="after")
     def _known_entries(self) -> Self:
-        every = entries(self.scenario.task.skeleton_size)
+        every = entries_of(self.scenario)
         known = dict.fromkeys([entry.group for entry in every] + [entry.name for entry in every])
         for name in self.hide:
             if name not in known:
                 raise ValueError(f"cannot hide {name}; {suggest(name, known)}")
         return self
+
+    def hidden_entries(self) -> tuple[str, ...]:
+        """The count of neighbours is what an observation is taken apart by, so it always shows."""
+        chosen = (e.name for e in entries_of(self.scenario) if {e.name, e.group} & set(self.hide))
+        return tuple(name for name in chosen if name != "neighbours")
 
     def to_dict(self) -> dict[str, Any]:
         fields = self.model_dump(mode="json", exclude={"scenario"})

@@ -143,7 +143,9 @@ def export(model: BaseAlgorithm, job: Job) -> NetworkPolicy:
         activation=job.recipe.activation,
         stops_at_budget=job.objective is Objective.BUDGET,
         inputs=job.recipe.inputs,
-        hidden=job.hide,
+        hidden=job.hidden_entries(),
+        neighbours=len(job.scenario.neighbours),
+        environment="mmgym/Handover-v0" if job.scenario.neighbours else "mmgym/PathSkeleton-v0",
         trained_on=experience_of(job.scenarios()),
     )
     return NetworkPolicy(card, weights)

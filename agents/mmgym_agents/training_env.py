@@ -32,7 +32,9 @@ class TrainingEnv(VecEnv):
         self._by_rate = job.objective is Objective.BUDGET
         scenarios = tuple(job.scenarios())
         self.tasks, self._pairs = _tasks(scenarios, self._by_rate, stamps(job.scenario))
-        self._inputs = Inputs(job.recipe.inputs, self.tasks[0].entries, job.hide)
+        self._inputs = Inputs(
+            job.recipe.inputs, [entry.name for entry in self.tasks[0].entries], job.hidden_entries()
+        )
         space = gymnasium.spaces.Box(-np.inf, np.inf, (self._inputs.size,), np.float32)
         super().__init__(job.recipe.envs, space, gymnasium.spaces.Discrete(self.tasks[0].actions))
         self._shares = np.array_split(np.arange(self.num_envs), len(self.tasks))

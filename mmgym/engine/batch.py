@@ -2,17 +2,18 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmgym.engine import kernel
+from mmgym.engine import handover, kernel
 from mmgym.engine.dynamics import EPISODE
 from mmgym.engine.lookups import Lookups
-from mmgym.engine.observation import Observations, entries
+from mmgym.engine.observation import Entry, Observations, entries
 from mmgym.engine.simulation import Simulation, build_simulation
-from mmgym.engine.threads import Threads
+from mmgym.engine.stations import SERVICE
+from mmgym.engine.threads import StepKernel, Threads
 from mmgym.jit.decorators import specialise
 from mmgym.jit.records import aligned_zeros
 from mmgym.radio.blockage import OBSTACLE_GROUP
@@ -68,24 +69,41 @@ def with_own_rows(lookups: Lookups, episodes: NDArray[Any]) -> Lookups:
 class Batch:
     """``size`` environments. It checks nothing that its callers can check for less."""
 
+    _step_kernel: ClassVar[StepKernel] = staticmethod(kernel.step)
+    _info: ClassVar[np.dtype[Any]] = kernel.INFO
+
     def __init__(self, simulation: Simulation, size: int, threads: int = 1) -> None:
         for name, count in (("num_envs", size), ("threads", threads)):
             if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
                 raise ValueError(f"{name} should be a whole number from 1 up, not {count!r}")
         self.simulation, self.size = simulation, int(size)
-        self.entries, self.actions = entries(simulation.scenario.task.skeleton_size), 2
+        self.stations = len(simulation.scenario.stations)
+        self.entries, self.actions = self._entries(), self.stations + 1
         self.names = tuple(entry.name for entry in self.entries)
-        self.episodes = aligned_zeros((size,), EPISODE)
-        self.lookups = with_own_rows(simulation.lookups, self.episodes)
+        self.by_station = aligned_zeros((self.size, self.stations), EPISODE)
+        self.lookups = with_own_rows(simulation.lookups, self.by_station)
         self.groups = aligned_zeros(
-            (size, int(simulation.lookups.walks["obstacle_groups"].max())), OBSTACLE_GROUP
+            (self.size, int(self.lookups.walks["obstacle_groups"].max())), OBSTACLE_GROUP
         )
         self.seeded = False
         self._threads = Threads(int(threads)) if threads > 1 else None
         self._kernel: Callable[..., None] | None = None
+        self._state: tuple[Any, ...] = ()
+
+    def _entries(self) -> tuple[Entry, ...]:
+        return entries(self.simulation.scenario.task.skeleton_size)
+
+    def _kernel_state(self) -> tuple[Any, ...]:
+        """The step's arguments before the actions, and those after the outputs."""
+        return (self.lookups, self.by_station.reshape(-1), self.groups), ()
+
+    @property
+    def episodes(self) -> NDArray[Any]:
+        """The first station's records, which hold the seeds."""
+        return self.by_station[:, 0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kernel": None}
+        return vars(self) | {"_kernel": None, "_state": ()}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The copy shares all that is only read."""
@@ -115,7 +133,7 @@ class Batch:
     @property
     def walks(self) -> NDArray[np.int64]:
         """The number of each episode's walk, among all those of the simulation."""
-        return self.episodes["walk"].astype(np.int64)
+        return self.episodes["walk"].astype(np.int64) // self.stations
 
     def episode(self, k: int) -> Any:
         """Environment k's record of the link that it is served on."""
@@ -126,17 +144,18 @@ class Batch:
             np.empty((self.size, len(self.names)), np.float32),
             np.empty(self.size),
             np.empty(self.size, np.bool_),
-            np.empty(self.size, kernel.INFO),
+            np.empty(self.size, self._info),
         )
 
     def run(self, actions: NDArray[np.int64], out: Step) -> Step:
         """Take the actions, from a contiguous array, and write the results to ``out``."""
-        work = self.lookups, self.episodes, self.groups, actions, out[:]
+        before, after = self._state = self._state or self._kernel_state()
+        work = (*before, actions, out[:], *after)
         if self._threads:
-            self._threads.step(work)
+            self._threads.step(type(self)._step_kernel, work)
             return out
         if self._kernel is None:
-            self._kernel = specialise(kernel.step, work, 0, 0)
+            self._kernel = specialise(type(self)._step_kernel, work, 0, 0)
         self._kernel(work, 0, self.size)
         return out
 
@@ -160,22 +179,56 @@ class Batch:
         if given.shape != (self.size,):
             raise ValueError(f"actions should have the shape ({self.size},), not {given.shape}")
         if given.dtype.kind not in "iub":
-            raise ValueError(
-                f"actions should be integers, 0 (keep) or 1 (query), not {given.dtype}"
-            )
+            raise ValueError(f"actions should be integers, {self.choices}, not {given.dtype}")
         whole = np.ascontiguousarray(given, np.int64)
-        if np.bitwise_or.reduce(whole) >> 1:
-            wrong = given[whole >> 1 != 0][0]
-            raise ValueError(f"an action is 0 (keep) or 1 (query), not {wrong}")
+        if np.maximum.reduce(whole.view(np.uint64)) >= self.actions:
+            wrong = given[whole.view(np.uint64) >= self.actions][0]
+            raise ValueError(f"an action is {self.choices}, not {wrong}")
         return whole
+
+    @property
+    def choices(self) -> str:
+        """The actions, for messages."""
+        if self.stations == 1:
+            return "0 (keep) or 1 (query)"
+        return f"0 (keep), 1 (query) or a handover up to {self.stations}"
 
     def close(self) -> None:
         if self._threads:
             self._threads.close()
 
 
+class HandoverBatch(Batch):
+    """The same for the task with several base stations."""
+
+    _step_kernel = staticmethod(handover.step)
+    _info = handover.INFO
+
+    def __init__(self, simulation: Simulation, size: int, threads: int = 1) -> None:
+        super().__init__(simulation, size, threads)
+        self.services = aligned_zeros((self.size,), SERVICE)
+
+    def _entries(self) -> tuple[Entry, ...]:
+        return handover.entries(self.simulation.scenario.task.skeleton_size, self.stations - 1)
+
+    def _kernel_state(self) -> tuple[Any, ...]:
+        return (self.lookups, self.by_station, self.groups), (self.services,)
+
+    def episode(self, k: int) -> Any:
+        return self.by_station[k, self.services["serving"][k]]
+
+    def actions_to_query(self, stations: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The actions that query these stations now, by a handover if need be. −1 keeps."""
+        place = (self.services["ranking"] == stations[:, None]).argmax(axis=1)
+        query = np.where(
+            stations == self.services["serving"], kernel.QUERY, handover.FIRST_HANDOVER + place
+        )
+        return np.where(stations < 0, kernel.KEEP, query)
+
+
 def make_batch(simulation: Simulation, size: int, threads: int = 1) -> Batch:
-    return Batch(simulation, size, threads)
+    """Of the task that the scenario is for."""
+    return (HandoverBatch if simulation.scenario.neighbours else Batch)(simulation, size, threads)
 
 
 def _checked_seed(seed: object) -> np.uint64:

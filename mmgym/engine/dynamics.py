@@ -68,8 +68,8 @@ further pilots. In that order, most points need only the first sixteen to be dra
 """
 
 _WALK, _ANTENNAS, _RADIUS, _COST, _OBSTACLES, _STEPS = range(6)
-_MORE = 2**32
-"""The branches of an episode's key. ``_MORE`` is past those of all steps."""
+_MORE, HANDOVER, LEVELS, SAMPLES = range(2**32, 2**32 + 4)
+"""The branches of an episode's key. The last four are past those of all steps."""
 _CACHED_POINTS = 256
 _SILENCE = np.zeros(WIDTH, np.float32)
 _OCTAVES_PER_DB = math.log2(10) / 20
@@ -80,8 +80,7 @@ _OCTAVES_PER_DB = math.log2(10) / 20
 def begin(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
     """Draw the seed's next episode, and fetch the free skeleton at point 0."""
     draw_episode(lookups, episode)
-    key = chance.branch(episode.key, _OBSTACLES)
-    blockage.place(groups, lookups.strips, lookups.walks[episode.walk], lookups.settings[0], key)
+    draw_obstacles(lookups, episode, groups)
     advance(lookups, episode, groups)
     fetch(lookups, episode)
     adopt(lookups, episode)
@@ -93,19 +92,19 @@ def draw_episode(lookups: Lookups, episode: Record) -> None:
     settings = lookups.settings[0]
     key = chance.branch(chance.branch(episode.seed, 0), episode.number)
     stations, walks = settings.stations, len(lookups.walks) // settings.stations
-    number = int(_between(0, walks, key, _WALK))
+    number = int(between(0, walks, key, _WALK))
     if settings.walks_in_turn:
         number = (np.int64(episode.seed % Key(walks)) + episode.number) % walks
-    choice = int(_between(0, len(lookups.antennas) // stations, key, _ANTENNAS))
+    choice = int(between(0, len(lookups.antennas) // stations, key, _ANTENNAS))
     episode.walk = number * stations + episode.station
     episode.antennas = choice * stations + episode.station
     radii_m, costs = settings.location_error_m, settings.query_cost
-    episode.location_error_m = _between(radii_m[0], radii_m[1], key, _RADIUS)
-    episode.query_cost = _between(costs[0], costs[1], key, _COST)
+    episode.location_error_m = between(radii_m[0], radii_m[1], key, _RADIUS)
+    episode.query_cost = between(costs[0], costs[1], key, _COST)
 
     more, through = chance.branch(key, _MORE), 1.0
     if settings.loss_range_db:
-        through = 10 ** (-_between(0, settings.loss_range_db, more, 0) / 20)
+        through = 10 ** (-between(0, settings.loss_range_db, more, 0) / 20)
     episode.power_share = through**2
     episode.scale = lookups.antennas[episode.antennas].scale * through
     episode.error_memory = 0
@@ -119,7 +118,13 @@ def draw_episode(lookups: Lookups, episode: Record) -> None:
 
 
 @inline
-def _between(low: float, high: float, key: Key, index: int) -> float:
+def draw_obstacles(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
+    key = chance.branch(episode.key, _OBSTACLES)
+    blockage.place(groups, lookups.strips, lookups.walks[episode.walk], lookups.settings[0], key)
+
+
+@inline
+def between(low: float, high: float, key: Key, index: int) -> float:
     return low + (high - low) * chance.uniform(chance.branch(key, index))
 
 
@@ -176,12 +181,12 @@ def draw_errors(lookups: Lookups, episode: Record) -> None:
 
 @inline
 def spot(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
-    """Move the obstacles, and note the first that ``block`` must test.
+    """Move the obstacles, unless the first station has, and note the first that ``block`` tests.
 
     A processor cannot foresee how many those are. Its wrong guess costs less if they are known.
     """
     walk, point = lookups.walks[episode.walk], lookups.walk_points[episode.point]
-    if lookups.settings[0].moving_share:
+    if lookups.settings[0].moving_share and not episode.station:
         blockage.move(groups, walk, episode.step)
     if walk.obstacle_groups and point.first_legs < point.end_legs:
         episode.near = blockage.within_reach(groups[0], lookups.legs[point.first_legs])

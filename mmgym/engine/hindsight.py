@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.engine import dynamics
+from mmgym.engine import dynamics, stations
 from mmgym.engine.batch import Batch, with_own_rows
 from mmgym.engine.dynamics import EPISODE
 from mmgym.engine.lookups import Lookups
@@ -22,28 +22,43 @@ from mmgym.world.path_map import Floats
 
 class RateTable(NamedTuple):
     rates_bps: Floats
-    """``[i, j]`` is the rate at point i with the skeleton fetched at point j ≤ i."""
     steps: int
     query_cost: float
 
 
+class StationRates(NamedTuple):
+    by_station_bps: Floats
+    """``[s, i, j]`` is the rate at point i with station s's skeleton fetched at point j ≤ i."""
+    steps: int
+    query_cost: float
+    handover_cost: float
+    first_station: int
+
+
 def replay_space(batch: Batch, rows: int) -> tuple[Lookups, NDArray[Any], NDArray[Any]]:
     """Lookups with that many rows for skeletons, and episodes and obstacles to play again."""
-    episodes = batch.episodes.copy()
+    episodes = batch.by_station.copy()
     episodes["number"] -= 1
     lookups = with_own_rows(batch.simulation.lookups, np.zeros(rows, EPISODE))
     return lookups, episodes, batch.groups[0].copy()
 
 
 def rate_tables(batch: Batch) -> Iterator[RateTable]:
+    """Those of the first station."""
+    return (RateTable(t.by_station_bps[0], t.steps, t.query_cost) for t in station_rates(batch))
+
+
+def station_rates(batch: Batch) -> Iterator[StationRates]:
     """Each environment's present episode, from its start. A table lasts until the next one."""
-    points = batch.simulation.most_steps + 1
-    lookups, episodes, groups = replay_space(batch, points)
-    scratch = groups, np.empty(points, np.int64), np.empty((points, points))
+    shape = batch.stations, batch.simulation.most_steps + 1
+    lookups, episodes, groups = replay_space(batch, shape[0] * shape[1])
+    service, rates_bps = np.zeros(1, stations.SERVICE)[0], np.zeros((*shape, shape[1]))
+    scratch = groups, service, np.empty(shape, np.int64), rates_bps
     fill = specialise(_fill_rate_table, lookups, episodes[0], *scratch)
-    for episode in episodes:
-        steps = fill(lookups, episode, *scratch)
-        yield RateTable(scratch[-1], steps, episode["query_cost"])
+    for row in episodes:
+        steps = fill(lookups, row, *scratch)
+        costs = row["query_cost"][0], service["handover_cost"]
+        yield StationRates(rates_bps, steps, *costs, service["serving"])
 
 
 def codeword_pairs(simulation: Simulation) -> float:
@@ -74,24 +89,29 @@ def _codewords(simulation: Simulation) -> Sides:
 @kernel
 def _fill_rate_table(
     lookups: Lookups,
-    episode: Record,
+    episodes: NDArray[Any],
     groups: NDArray[Any],
+    service: Record,
     fetched: NDArray[np.int64],
     rates_bps: NDArray[np.float64],
 ) -> int:
     """Play the seed's next episode, and return its number of steps.
 
-    ``fetched`` is scratch space, for the skeleton of each point.
+    ``fetched`` is scratch space, for each station's skeleton at each point.
     """
-    episode.skeleton = 0
-    dynamics.begin(lookups, episode, groups)
-    fetched[0] = episode.skeleton
-    steps = lookups.walks[episode.walk].steps
-    for i in range(1, steps + 1):
-        dynamics.advance(lookups, episode, groups)
-        fetched[i] = fetch_into(lookups, episode, i)
-        for j in range(i + 1):
-            rates_bps[i, j] = rate_with_bps(lookups, episode, fetched[j])
+    for station in range(len(episodes)):
+        episodes[station].skeleton = 0
+    stations.begin(lookups, episodes, groups, service)
+    steps = lookups.walks[episodes[0].walk].steps
+    for i in range(steps + 1):
+        if i:
+            stations.advance(lookups, episodes, groups, service)
+        for station in range(len(episodes)):
+            episode = episodes[station]
+            fetched[station, i] = fetch_into(lookups, episode, i * len(episodes) + station)
+            for j in range(i + 1):
+                _, faded = dynamics.sound(lookups, episode, fetched[station, j])
+                rates_bps[station, i, j] = dynamics.rate_bps(lookups, lanes.largest(log1p(faded)))
     return steps
 
 
@@ -101,12 +121,6 @@ def fetch_into(lookups: Lookups, episode: Record, row: int) -> int:
     episode.skeleton = row
     dynamics.fetch(lookups, episode)
     return episode.skeleton
-
-
-@inline
-def rate_with_bps(lookups: Lookups, episode: Record, skeleton: int) -> float:
-    _, faded = dynamics.sound(lookups, episode, skeleton)
-    return dynamics.rate_bps(lookups, lanes.largest(log1p(faded)))
 
 
 @kernel

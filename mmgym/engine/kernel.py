@@ -13,24 +13,25 @@ from mmgym.jit import lanes
 from mmgym.jit.bit_sets import members
 from mmgym.jit.decorators import Record, inline, kernel
 from mmgym.jit.functions import log, log1p
-from mmgym.jit.lanes import WIDTH
+from mmgym.jit.lanes import WIDTH, Lanes
 from mmgym.jit.records import record
 from mmgym.radio import blockage
 
 SKIP, RESTART, KEEP, QUERY = range(-2, 2)
 """The actions, and two more that only mmgym gives. An ended episode takes an action as RESTART."""
 
-INFO = record(
-    rate_bps="f8",
-    snr_db="f8",
-    queried="?",
-    queries="i8",
-    distance="f8",
-    point="i8",
-    x_m="f8",
-    y_m="f8",
-)
-"""The keys of ``info``, in their order."""
+INFO_KEYS = {
+    "rate_bps": "f8",
+    "snr_db": "f8",
+    "queried": "?",
+    "queries": "i8",
+    "distance": "f8",
+    "point": "i8",
+    "x_m": "f8",
+    "y_m": "f8",
+}
+"""The keys of ``info``, in their order, and their types."""
+INFO = record(**INFO_KEYS)
 
 Outputs = tuple[Observations, NDArray[np.float64], NDArray[np.bool_], NDArray[Any]]
 """Each environment's observation, reward, whether it has terminated, and ``INFO``."""
@@ -61,7 +62,7 @@ def step(arguments: Arguments, first: int, end: int) -> None:
             else:
                 if dynamics.is_large(lookups):
                     dynamics.prefetch(lookups, episode)
-                querying |= ((action == QUERY) & _may_query(lookups, episode)) << bit
+                querying |= ((action == QUERY) & may_query(lookups, episode)) << bit
                 episode.ended = episode.step == lookups.walks[episode.walk].steps
             active, moving = active | 1 << bit, moving | (not episode.ended) << bit
 
@@ -94,7 +95,7 @@ def step(arguments: Arguments, first: int, end: int) -> None:
 
 
 @inline
-def _may_query(lookups: Lookups, episode: Record) -> bool:
+def may_query(lookups: Lookups, episode: Record) -> bool:
     settings = lookups.settings[0]
     return not settings.hard_budget or episode.queries < settings.max_queries
 
@@ -113,13 +114,27 @@ def _report(
     for bit in members(active, 0):
         snr = lanes.where(lanes.indices() == bit, episodes[start + bit].snr, snr)
     log1p_snr = lanes.settled(log1p(snr))
-    snr_db = lanes.settled(log(lanes.maximum(snr, LEAST_SNR)) * (10 / math.log(10)))
+    snr_db = lanes.settled(decibels(snr))
     _, rewards, terminated, infos = outputs
     for bit in members(active, 0):
         k, paid = np.uint32(start + bit), queried >> bit & 1
-        episode, rate_bps = episodes[k], dynamics.rate_bps(lookups, lanes.lane(log1p_snr, bit))
-        info, point = infos[k], lookups.walk_points[episode.point]
-        rewards[k], terminated[k] = rate_bps * 1e-9 - episode.query_cost * paid, episode.ended
-        info.rate_bps, info.snr_db = rate_bps, lanes.lane(snr_db, bit)
-        info.queried, info.queries, info.distance = paid, episode.queries, episode.distance
-        info.point, info.x_m, info.y_m = episode.step, point.x_m, point.y_m
+        episode, info = episodes[k], infos[k]
+        write_info(
+            lookups, episode, paid, lanes.lane(log1p_snr, bit), lanes.lane(snr_db, bit), info
+        )
+        rewards[k], terminated[k] = info.rate_bps * 1e-9 - episode.query_cost * paid, episode.ended
+
+
+@inline
+def decibels(power: Lanes) -> Lanes:
+    return log(lanes.maximum(power, LEAST_SNR)) * (10 / math.log(10))
+
+
+@inline
+def write_info(
+    lookups: Lookups, episode: Record, queried: int, log1p_snr: float, snr_db: float, info: Record
+) -> None:
+    point = lookups.walk_points[episode.point]
+    info.rate_bps, info.snr_db = dynamics.rate_bps(lookups, log1p_snr), snr_db
+    info.queried, info.queries, info.distance = queried, episode.queries, episode.distance
+    info.point, info.x_m, info.y_m = episode.step, point.x_m, point.y_m

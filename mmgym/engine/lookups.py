@@ -65,6 +65,7 @@ ANTENNAS = record(sides=("i4", 4), log2_sides=("f4", 4), scale="f4", first_skele
 SETTINGS = record(
     location_error_m=("f8", 2),
     query_cost=("f8", 2),
+    handover_cost=("f8", 2),
     loss_range_db="f8",
     bandwidth_hz="f8",
     correlation_m="f8",
@@ -113,7 +114,7 @@ class Lookups(NamedTuple):
     Row 0 of a skeleton's ``beams`` then has the numbers of its beams.
     """
     sync_beams: arrays.Phases
-    """(walk points, 4, 4) codeword pairs that a station is measured on, if it has neighbours."""
+    """(walk points, choices, 4, 4) codeword pairs that a station's level is measured on."""
 
 
 def assemble(settings: NDArray[Any], skeletons: Skeletons, **parts: list[NDArray[Any]]) -> Lookups:
@@ -124,7 +125,7 @@ def assemble(settings: NDArray[Any], skeletons: Skeletons, **parts: list[NDArray
         "strips": strip_table(np.zeros((0, 3))),
         "stored_paths": np.zeros((0, turning.ROWS, QUAD), np.float32),
         "recorded": np.zeros((0, 0), np.float32),
-        "sync_beams": np.zeros((0, 4, QUAD), np.int32),
+        "sync_beams": np.zeros((0, 0, 4, QUAD), np.int32),
     }
     joined = {name: aligned_join(rows) for name, rows in parts.items()}
     return Lookups(settings=settings, skeletons=skeletons, **(empty | joined))
@@ -143,6 +144,7 @@ def settings_record(scenario: Scenario, **changes: Any) -> NDArray[Any]:
     values = {
         "location_error_m": span(task.location_error_m),
         "query_cost": span(task.query_cost),
+        "handover_cost": span(task.handover_cost),
         "loss_range_db": losses_db[1] - losses_db[0],
         "bandwidth_hz": radio.bandwidth_mhz * 1e6,
         "correlation_m": task.location_correlation_m,

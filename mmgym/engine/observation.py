@@ -29,20 +29,20 @@ class Entry(NamedTuple):
     high: float
 
 
-_SPAN_M = 2.0 * (limits.RANGE_M + limits.LOCATION_ERROR_M)
-_LEVEL_DB = (-200.0, 400.0)
+SPAN_M = 2.0 * (limits.RANGE_M + limits.LOCATION_ERROR_M)
+LEVEL_DB = (-200.0, 400.0)
 _MOST_STEPS = limits.WALK_POINTS
 
 SCALARS = (
     Entry("log1p_distance", "distance", 1, 0, 100),
-    Entry("best_pilot", "pilots", 20, *_LEVEL_DB),
-    Entry("best_expected", "pilots", 20, *_LEVEL_DB),
-    Entry("estimate_forward", "position", 50, -_SPAN_M, _SPAN_M),
-    Entry("estimate_left", "position", 50, -_SPAN_M, _SPAN_M),
-    Entry("step_forward", "position", 20, -_SPAN_M, _SPAN_M),
-    Entry("step_left", "position", 20, -_SPAN_M, _SPAN_M),
-    Entry("since_query_forward", "position", 20, -_SPAN_M, _SPAN_M),
-    Entry("since_query_left", "position", 20, -_SPAN_M, _SPAN_M),
+    Entry("best_pilot", "pilots", 20, *LEVEL_DB),
+    Entry("best_expected", "pilots", 20, *LEVEL_DB),
+    Entry("estimate_forward", "position", 50, -SPAN_M, SPAN_M),
+    Entry("estimate_left", "position", 50, -SPAN_M, SPAN_M),
+    Entry("step_forward", "position", 20, -SPAN_M, SPAN_M),
+    Entry("step_left", "position", 20, -SPAN_M, SPAN_M),
+    Entry("since_query_forward", "position", 20, -SPAN_M, SPAN_M),
+    Entry("since_query_left", "position", 20, -SPAN_M, SPAN_M),
     Entry("age", "history", 10, 0, _MOST_STEPS),
     Entry("queries", "history", 20, 0, _MOST_STEPS),
     Entry("queries_left", "history", 20, -_MOST_STEPS, _MOST_STEPS),
@@ -56,8 +56,8 @@ SCALARS = (
     ),
 )
 PER_BEAM = (
-    Entry("pilot", "pilots", 20, *_LEVEL_DB),
-    Entry("expected", "pilots", 20, *_LEVEL_DB),
+    Entry("pilot", "pilots", 20, *LEVEL_DB),
+    Entry("expected", "pilots", 20, *LEVEL_DB),
     Entry("beam_u", "beams", 1, -1, 1),
     Entry("beam_v", "beams", 1, -1, 1),
 )

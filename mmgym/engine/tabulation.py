@@ -18,7 +18,7 @@ from mmgym.engine.lookups import (
     assemble,
     settings_record,
 )
-from mmgym.jit.lanes import WIDTH
+from mmgym.jit.lanes import QUAD, WIDTH
 from mmgym.jit.records import aligned_join
 from mmgym.radio import arrays, turning
 from mmgym.radio.blockage import strip_table
@@ -172,13 +172,16 @@ class _Builder:
         along_m = _array_frame(street, points) @ walk["axis"][0].astype(float)
         rows["bucket"] = walk["first_bucket"] + np.searchsorted(buckets["high_m"][:-1], along_m)
         if self._inputs.density_per_m2:
-            frame = first.free_ground[number].frame_deg, first.base_station_m
-            legs = find_low_legs(street.path_map, paths, street.base_station_m, frame[0])
+            frame = first.free_ground[number].frame_deg, first.base_station_m[:2]
+            legs = find_low_legs(street.path_map, paths, street.base_station_m, *frame)
             rows["end_legs"] = self._append("legs", legs.rows) + legs.counts.cumsum()
             rows["first_legs"] = rows["end_legs"] - legs.counts
         walk["first_point"], walk["steps"] = self._append("walk_points", rows), len(points) - 1
         self._append("phases", _propagation_phases(street, paths))
         self._append("walks", walk)
+        self._append(
+            "sync_beams", _sync_beams(directions, rows["amplitude"], self._sides[:, station])
+        )
 
 
 def _walk_points(ends: Ends, points: Indices, paths: Indices) -> NDArray[Any]:
@@ -193,6 +196,13 @@ def _walk_points(ends: Ends, points: Indices, paths: Indices) -> NDArray[Any]:
     rows["forward_m"], rows["left_m"] = relative_m.T
     rows["x_m"], rows["y_m"] = path_map.points_m[points, :2].T
     return rows
+
+
+def _sync_beams(directions: Floats, amplitude: Floats, sides: arrays.Sides) -> arrays.Phases:
+    """(points, choices, 4, 4): the DFT codeword pairs nearest to the four strongest paths."""
+    strongest = np.argsort(-amplitude, kind="stable")[:, :QUAD, None]
+    aimed = np.take_along_axis(directions, strongest, axis=1)[:, None]
+    return arrays.by_axis(arrays.beam_phases(arrays.nearest_codewords(aimed, sides[:, None])))
 
 
 def _array_frame(street: Street, points: Indices) -> Floats:

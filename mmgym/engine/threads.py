@@ -4,6 +4,7 @@ Waking a core can take as long as a whole step. So threads that wait, helpers fo
 the leader for the helpers, spin for a moment before they sleep.
 """
 
+import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,10 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.engine.kernel import Arguments, step
 from mmgym.jit import atomics
 from mmgym.jit.decorators import inline, kernel, specialise
 from mmgym.jit.lanes import WIDTH
+
+Work = tuple[Any, ...]
+"""A step's arguments. The second has a row for each environment."""
+StepKernel = Callable[[Any, int, int], None]
 
 Counters = NDArray[np.int64]
 _TAKEN, _DONE, _DISMISSED = range(_COUNTERS := 3)
@@ -38,11 +42,11 @@ class Threads:
     def __reduce__(self) -> tuple[Any, ...]:
         return Threads, (self._threads,)
 
-    def step(self, work: Arguments) -> None:
+    def step(self, step: StepKernel, work: Work) -> None:
         last, self._counters = self._counters, np.zeros(_COUNTERS, np.int64)
         arguments = work, self._counters, last, self._threads
         if self._kernel is None:
-            self._kernel = specialise(_take_part, *arguments, True)
+            self._kernel = specialise(_shared(step), *arguments, True)
         pool = self._pool()
         jobs = [pool.submit(self._kernel, *arguments, False) for _ in range(self._threads - 1)]
         done = self._kernel(*arguments, True)
@@ -63,24 +67,28 @@ class Threads:
         return self._helpers[1]
 
 
-@kernel
-def _take_part(
-    work: Arguments, counters: Counters, last: Counters, threads: int, leader: bool
-) -> bool:
-    """Step ranges of episodes while any are left, then wait. Returns False if the wait ran out.
+@functools.cache
+def _shared(step: StepKernel) -> Callable[..., bool]:
+    @kernel
+    def take_part(
+        work: Work, counters: Counters, last: Counters, threads: int, leader: bool
+    ) -> bool:
+        """Step ranges of episodes while any are left, then wait. False if the wait ran out.
 
-    The ranges shrink, so that a late starter holds nobody up.
-    """
-    atomics.add(last, _DISMISSED, 1)
-    end, size = 0, len(work[1])
-    while end < size:
-        left = size - atomics.read(counters, _TAKEN)
-        count = max(left // (2 * threads * WIDTH), _LEAST_TILES) * WIDTH
-        first = min(atomics.add(counters, _TAKEN, count), size)
-        end = min(first + count, size)
-        step(work, first, end)
-        atomics.add(counters, _DONE, end - first)
-    return _reaches(counters, _DONE, size) if leader else _reaches(counters, _DISMISSED, 1)
+        The ranges shrink, so that a late starter holds nobody up.
+        """
+        atomics.add(last, _DISMISSED, 1)
+        end, size = 0, len(work[1])
+        while end < size:
+            left = size - atomics.read(counters, _TAKEN)
+            count = max(left // (2 * threads * WIDTH), _LEAST_TILES) * WIDTH
+            first = min(atomics.add(counters, _TAKEN, count), size)
+            end = min(first + count, size)
+            step(work, first, end)
+            atomics.add(counters, _DONE, end - first)
+        return _reaches(counters, _DONE, size) if leader else _reaches(counters, _DISMISSED, 1)
+
+    return take_part
 
 
 @inline

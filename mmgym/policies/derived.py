@@ -4,7 +4,7 @@ Levels are taken against each other and against their own past, and directions a
 in beamwidths. docs/training.md lists them.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,11 @@ BEAMS = 4
 """How many of the skeleton's beam pairs have inputs of their own."""
 INPUTS = 59
 
-_LEVEL_DB = 10.0
-_RECENT, _USUAL = 0.4, 0.1
+LEVEL_UNIT_DB = 5.0
+RECENT, USUAL = 0.4, 0.1
 """The weights of the newest value in a short and in a long running mean."""
 _NEAREST_M = 1.0
 _SETTINGS = slice(INDEX["location_error"], len(SCALARS))
-
-Part = TypeVar("Part", bound=tuple[Values, ...])
 
 
 class Levels(NamedTuple):
@@ -128,23 +126,25 @@ def _begun(seen: _Seen, memory: Memory | None, first: Values) -> Memory:
     """``memory``, but as it stands before the first observation where ``first`` is set."""
     track = first_track(seen.estimate_m - seen.move_m, seen.error_m, seen.step_m)
     levels = Levels(seen.pilots_db, *[seen.best_db] * 5, *[seen.best_expected_db] * 3, seen.best_db)
-    if memory is None:
-        return Memory(track, levels)
-    return Memory(_either(first, track, memory.track), _either(first, levels, memory.levels))
+    fresh = Memory(track, levels)
+    return fresh if memory is None else either(first, fresh, memory)
 
 
-def _either(mask: Values, chosen: Part, other: Part) -> Part:
-    return type(chosen)(*(np.where(mask, *pair) for pair in zip(chosen, other, strict=True)))
+def either(mask: Values, chosen: Any, other: Any) -> Any:
+    """Of two memories, the first for the episodes in ``mask``. Episodes are their last axis."""
+    if isinstance(chosen, tuple):
+        return type(chosen)(*(either(mask, *pair) for pair in zip(chosen, other, strict=True)))
+    return np.where(mask, chosen, other)
 
 
 def _next_levels(old: Levels, seen: _Seen) -> Levels:
     fresh, best_db, expected_db = seen.age < 1.5, seen.best_db, seen.best_expected_db
-    weight = fresh * np.float32(_RECENT)
+    weight = fresh * np.float32(RECENT)
     return Levels(
         pilots=seen.pilots_db,
         last=best_db,
-        recent=old.recent + _RECENT * (best_db - old.recent),
-        usual=old.usual + _USUAL * (best_db - old.usual),
+        recent=old.recent + RECENT * (best_db - old.recent),
+        usual=old.usual + USUAL * (best_db - old.usual),
         before_query=np.where(fresh, old.last, old.before_query),
         peak_since_query=np.where(fresh, best_db, np.maximum(old.peak_since_query, best_db)),
         expected=expected_db,
@@ -166,7 +166,7 @@ def _level_inputs(seen: _Seen, old: Levels, now: Levels) -> Values:
         *((seen.pilots_db - seen.expected_db) * held),
         *((seen.pilots_db - old.pilots) * (held & kept)),
     ]
-    return np.array(differences_db) / (_LEVEL_DB / 2)
+    return np.array(differences_db) / LEVEL_UNIT_DB
 
 
 def _position_inputs(seen: _Seen, track: Track, best: Values) -> list[Values]:
@@ -195,24 +195,3 @@ def _position_inputs(seen: _Seen, track: Track, best: Values) -> list[Values]:
         here.real,
         here_u * side,
     ]
-
-
-class Deriver:
-    """``derive`` with its memory, which clears itself when an episode starts."""
-
-    def __init__(self) -> None:
-        self._memory: Memory | None = None
-
-    def reset(self) -> None:
-        self._memory = None
-
-    def __call__(
-        self, observations: Observations, shown: Values = 1, remember: bool = True
-    ) -> Observations:
-        """For one observation or a batch. Entries where ``shown`` is 0 are read as 0."""
-        rows = np.asarray(observations, np.float32).reshape(-1, np.shape(observations)[-1])
-        known = self._memory is not None and len(self._memory.track.steps) == len(rows)
-        inputs, memory = derive(rows * shown, self._memory if known else None, is_first(rows))
-        if remember:
-            self._memory = memory
-        return inputs.reshape(*np.shape(observations)[:-1], -1)

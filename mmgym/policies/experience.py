@@ -44,6 +44,7 @@ def _settings(scenario: Scenario) -> dict[str, Iterable[float | str]]:
     bases = [size for array, _ in scenario.stations for size in array_choices(array)]
     return settings | {
         "the link budget in dB (see radio.excess_loss_db)": [round(b, 6) for b in budgets_db],
+        "task.handover_cost": span(task.handover_cost) if scenario.neighbours else [],
         "radio.frequency_ghz": [radio.frequency_ghz],
         "radio.fading": [radio.fading],
         "radio.beams": [radio.beams],

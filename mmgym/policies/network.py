@@ -9,13 +9,15 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
+from mmgym import limits
+from mmgym.engine import handover
 from mmgym.engine.observation import Observations, entries, quantity
 from mmgym.errors import DataWarning, InputError, PolicyError
 from mmgym.files import read_arrays, write_arrays
 from mmgym.policies.derived import is_first
 from mmgym.policies.experience import Experience, beyond, experience_of
 from mmgym.policies.inputs import Inputs, Kind
-from mmgym.policies.rules import BatchPolicy, Mask
+from mmgym.policies.rules import Actions, BatchPolicy, Mask
 from mmgym.scenario import Scenario, load_scenario
 from mmgym.scenario.validation import Settings, explain
 
@@ -33,7 +35,7 @@ class Card(Settings):
     """What a policy file says of itself."""
 
     format: Literal[1, 2] = 2
-    environment: Literal["mmgym/PathSkeleton-v0"] = "mmgym/PathSkeleton-v0"
+    environment: Literal["mmgym/PathSkeleton-v0", "mmgym/Handover-v0"] = "mmgym/PathSkeleton-v0"
     skeleton_size: int = pydantic.Field(ge=1, le=16)
     normalized_distance: bool
     activation: Literal["tanh", "relu"]
@@ -41,6 +43,7 @@ class Card(Settings):
     # Format 1 has only the keys above.
     inputs: Kind = "observation"
     hidden: tuple[str, ...] = ()
+    neighbours: int = pydantic.Field(default=0, ge=0, lt=limits.STATIONS)
     trained_on: Experience = pydantic.Field(default_factory=dict)
 
 
@@ -52,11 +55,20 @@ class NetworkPolicy(BatchPolicy):
 
     def __init__(self, card: Card, weights: Weights) -> None:
         self.card, self.weights = card, dict(weights)
-        self._entries = entries(card.skeleton_size)
-        self._inputs = Inputs(card.inputs, self._entries, card.hidden)
+        self._inputs = self._inputs_with(card.neighbours)
         self._depth = sum(name.startswith("weight_") for name in weights)
         self._memory: tuple[Observations, Observations] | None = None
         self._check_weights()
+
+    def _inputs_with(self, neighbours: int) -> Inputs:
+        size = self.card.skeleton_size
+        layout = handover.entries(size, neighbours) if self.card.neighbours else entries(size)
+        return Inputs(self.card.inputs, [entry.name for entry in layout], self.card.hidden)
+
+    def _takes(self, neighbours: int) -> bool:
+        """Derived inputs alone are the same for any number of neighbours."""
+        any_number = self.card.neighbours and self.card.inputs == "derived"
+        return neighbours == self.card.neighbours or bool(any_number and neighbours)
 
     @classmethod
     def load(cls, path: Path) -> "NetworkPolicy":
@@ -89,6 +101,11 @@ class NetworkPolicy(BatchPolicy):
         write_arrays(path, self.arrays())
 
     def check_fit(self, scenario: Scenario) -> None:
+        if not self._takes(len(scenario.neighbours)):
+            raise PolicyError(
+                f"the policy was trained on {self.card.environment} with {self.card.neighbours} "
+                f"neighbours, and {scenario.name} has {len(scenario.neighbours)}"
+            )
         for key, trained, given in (
             ("task.skeleton_size", self.card.skeleton_size, scenario.task.skeleton_size),
             ("tracking.normalize", self.card.normalized_distance, scenario.tracking.normalize),
@@ -106,12 +123,15 @@ class NetworkPolicy(BatchPolicy):
         self._memory = None
         self._inputs.reset()
 
-    def queries(self, observations: Observations) -> Mask:
-        if observations.shape[-1:] != (len(self._entries),):
+    def queries(self, observations: Observations) -> Actions:
+        neighbours = int(observations.flat[-1]) if self.card.neighbours else 0
+        if observations.shape[-1:] != (self._inputs.width,) and self._takes(neighbours):
+            self._inputs = self._inputs_with(neighbours)
+        if observations.shape[-1:] != (self._inputs.width,):
             raise PolicyError(
-                f"the policy takes observations of {len(self._entries)} entries "
-                f"(task.skeleton_size = {self.card.skeleton_size}), and was given the shape "
-                f"{observations.shape}"
+                f"the policy takes observations of {self._inputs.width} entries, from "
+                f"{self.card.environment} with task.skeleton_size = {self.card.skeleton_size}, "
+                f"and was given the shape {observations.shape}"
             )
         x = self._inputs(observations)
         if "lstm_input" in self.weights:
@@ -123,7 +143,7 @@ class NetworkPolicy(BatchPolicy):
         allowed = (
             quantity(observations, "queries_left") > 0.5 if self.card.stops_at_budget else True
         )
-        return (x[..., 1] > x[..., 0]) & allowed
+        return x[..., : 2 + neighbours].argmax(axis=-1) * allowed
 
     def _remember(self, inputs: Observations, begun: Mask) -> Observations:
         gates = inputs @ self.weights["lstm_input"].T + self.weights["lstm_bias"]
@@ -145,7 +165,7 @@ class NetworkPolicy(BatchPolicy):
             shapes |= {"lstm_input": (gates, width), "lstm_hidden": (gates, gates // 4)}
             width, shapes["lstm_bias"] = gates // 4, (gates,)
         for layer in range(max(self._depth, 1)):
-            size = rows(f"bias_{layer}") if layer < self._depth - 1 else 2
+            size = rows(f"bias_{layer}") if layer < self._depth - 1 else 2 + self.card.neighbours
             shapes |= {f"weight_{layer}": (size, width), f"bias_{layer}": (size,)}
             width = size
         if shapes != {name: array.shape for name, array in self.weights.items()}:

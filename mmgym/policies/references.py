@@ -8,6 +8,7 @@ import numpy as np
 
 from mmgym.engine import hindsight
 from mmgym.engine.batch import Batch, Step
+from mmgym.engine.foresight import best_expected_actions
 from mmgym.engine.kernel import KEEP, LEAST_SNR
 from mmgym.engine.simulation import Simulation
 from mmgym.errors import PolicyError
@@ -61,3 +62,37 @@ class ExhaustiveSearch(Reference):
         if self.matched and len(simulation.lookups.recorded) == 0:
             return float(simulation.lookups.walk_points["paths"].mean())
         return hindsight.codeword_pairs(simulation)
+
+
+@dataclass(frozen=True)
+class Ceiling(Reference):
+    """Knows the true positions and obstacles, and neither the fading nor the estimates to come.
+
+    No real policy knows more, so none does better on average, but for what the samples miss.
+    """
+
+    budget: bool = False
+    """Whether a budget of queries is asked for, which it cannot keep."""
+    estimates: int = 32
+    fadings: int = 32
+
+    def stepper(self, batch: Batch) -> Stepper:
+        plan = iter(best_expected_actions(batch, self.estimates, self.fadings))
+        return lambda out: batch.step_unfinished(next(plan), out)
+
+    def check_fit(self, simulation: Simulation) -> None:
+        scenario, task = simulation.scenario, simulation.scenario.task
+        fades = scenario.radio.fading != "none"
+        causes = {
+            "measured radio has no model to sample from": scenario.scene.measurements,
+            "it does not plan handovers": scenario.neighbours,
+            "it does not keep a budget of queries": self.budget or task.hard_budget,
+            "with task.location_correlation_m, past estimates tell a policy of those to come": (
+                task.location_correlation_m and task.largest_error_m
+            ),
+            "instantaneous pilots tell a policy of the fading": (
+                fades and scenario.tracking.measurement == "instantaneous"
+            ),
+        }
+        for cause in (cause for cause, holds in causes.items() if holds):
+            raise PolicyError(f"ceiling is no bound here: {cause}; the oracle still is one")

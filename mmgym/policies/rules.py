@@ -19,6 +19,7 @@ from mmgym.scenario import Scenario
 
 Policy: TypeAlias = Callable[[Any], Any]
 Mask: TypeAlias = NDArray[np.bool_]
+Actions: TypeAlias = NDArray[Any]
 
 
 class BatchPolicy(ABC):
@@ -29,14 +30,14 @@ class BatchPolicy(ABC):
         return queries.astype(np.int64) if np.ndim(queries) else int(queries)
 
     @abstractmethod
-    def queries(self, observations: Observations) -> Mask:
-        """Whether to query, for each observation."""
+    def queries(self, observations: Observations) -> Actions:
+        """Whether to query, for each observation; or the action, where there are handovers."""
 
     def check_fit(self, scenario: Scenario) -> None:  # noqa: B027 - A rule fits any scenario.
         """Raise PolicyError if the scenario's observations are not those that it understands."""
 
 
-def _check(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
+def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise PolicyError(f"{name} should be a number from {low:g} to {high:g}, not {value!r}")
 
@@ -48,9 +49,9 @@ class ThresholdPolicy(BatchPolicy):
     threshold: float
 
     def __post_init__(self) -> None:
-        _check("the threshold", self.threshold, low=0)
+        check_number("the threshold", self.threshold, low=0)
 
-    def queries(self, observations: Observations) -> Mask:
+    def queries(self, observations: Observations) -> Actions:
         return quantity(observations, "log1p_distance") > math.log1p(self.threshold)
 
 
@@ -80,7 +81,7 @@ class DistancePolicy(BatchPolicy):
     distance_m: float
 
     def __post_init__(self) -> None:
-        _check("the distance", self.distance_m, low=1e-9)
+        check_number("the distance", self.distance_m, low=1e-9)
 
     def queries(self, observations: Observations) -> Mask:
         step_m = quantity(observations, "step_length").astype(float).round(5)
@@ -96,7 +97,7 @@ class SnrFloorPolicy(BatchPolicy):
     level_db: float
 
     def __post_init__(self) -> None:
-        _check("the level", self.level_db)
+        check_number("the level", self.level_db)
 
     def queries(self, observations: Observations) -> Mask:
         return quantity(observations, "best_pilot") < self.level_db
@@ -109,7 +110,7 @@ class SnrDropPolicy(BatchPolicy):
     drop_db: float
 
     def __post_init__(self) -> None:
-        _check("the drop", self.drop_db)
+        check_number("the drop", self.drop_db)
 
     def queries(self, observations: Observations) -> Mask:
         return pilot_drop_db(observations) > self.drop_db
@@ -132,7 +133,7 @@ class LinearPolicy(BatchPolicy):
 
     def __post_init__(self) -> None:
         for number in astuple(self):
-            _check("each weight and the limit", number)
+            check_number("each weight and the limit", number)
 
     def queries(self, observations: Observations) -> Mask:
         weights = self.pilot, self.expected, self.age, self.distance
@@ -153,7 +154,7 @@ class RandomPolicy(BatchPolicy):
     _rng: np.random.Generator = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        _check("the probability", self.probability, 0, 1)
+        check_number("the probability", self.probability, 0, 1)
         self._rng = np.random.default_rng(self.seed)
 
     def queries(self, observations: Observations) -> Mask:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mmgym.jit import lanes
 from mmgym.jit.decorators import inline
-from mmgym.jit.functions import quad_totals
+from mmgym.jit.functions import log1p, quad_totals
 from mmgym.jit.lanes import QUAD, Lanes
 from mmgym.radio.arrays import Phases, Sides, coupling
 
@@ -45,6 +45,38 @@ def sound(channel: Channel, beams: Phases, sides: Sides) -> tuple[Lanes, Lanes]:
         averaged = lanes.where(done, averaged, lanes.transpose(quad_totals(power)))
         faded = lanes.where(done, faded, lanes.transpose(re * re + im * im))
     return averaged, faded
+
+
+@inline
+def mean_log1p_snr(
+    channel: Channel,
+    beams: Phases,
+    sides: Sides,
+    draws: NDArray[np.float32],
+    gains: NDArray[np.float32],
+) -> float:
+    """The mean of ln(1 + the best pair's SNR) over (rounds, 2, 16 paths, 16) draws of the fading.
+
+    A draw is a lane, and ``gains`` is (16, 16) scratch space.
+    """
+    for beam in range(0, beams.shape[1], QUAD):
+        for path in range(0, channel.paths, QUAD):
+            gain = coupling(channel.directions, path, beams, beam, sides)
+            lanes.store(
+                gains[beam + path // QUAD], 0, gain * lanes.load_quad(channel.amplitude, path)
+            )
+    total = lanes.floats(0)
+    for number in range(len(draws)):
+        best = lanes.floats(0)
+        for beam in range(beams.shape[1]):
+            re = im = lanes.floats(0)
+            for path in range(channel.paths):
+                gain = gains[(beam & -QUAD) + (path >> 2), (beam & 3) * QUAD + (path & 3)]
+                re += lanes.load(draws[number, 0, path], 0) * gain
+                im += lanes.load(draws[number, 1, path], 0) * gain
+            best = lanes.maximum(best, re * re + im * im)
+        total += log1p(best)
+    return lanes.total(total) / (len(draws) * lanes.WIDTH)
 
 
 @inline

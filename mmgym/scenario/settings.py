@@ -112,6 +112,7 @@ class TaskSettings(Settings):
     location_correlation_m: float = Field(default=0.0, ge=0)
     skeleton_size: int = Field(default=4, ge=1, le=limits.SKELETON_SIZE)
     query_cost: Costs = 0.1
+    handover_cost: Costs = added(0.3)
     max_queries: int = Field(default=20, ge=0, le=10**9)
     budget_risk: float = Field(default=0.05, ge=0, le=1)
     hard_budget: bool = False
@@ -177,7 +178,7 @@ class Scenario(Settings):
 
     def __init__(self, **sections: Any) -> None:
         try:
-            super().__init__(**plain(sections))
+            super().__init__(**_with_measured_defaults(plain(sections)))
         except pydantic.ValidationError as error:
             raise ScenarioError(explain(error, Scenario)) from None
 
@@ -200,3 +201,12 @@ class Scenario(Settings):
         if self.scene.paths is not None:
             tables["scene"]["paths"] = self.scene.paths
         return tables
+
+
+def _with_measured_defaults(sections: dict[str, Any]) -> dict[str, Any]:
+    """Recorded positions have an error of their own, so none is added unless it is asked for."""
+    scene, task = sections.get("scene"), sections.get("task", {})
+    keys = dict(scene) if isinstance(scene, dict | Scene) else {}
+    if keys.get("measurements") and isinstance(task, dict):
+        return sections | {"task": {"location_error_m": 0.0} | task}
+    return sections

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
-from mmgym.engine.batch import Batch
+from mmgym.engine.batch import Batch, make_batch
 from mmgym.engine.observation import Entry, Observations
 from mmgym.engine.simulation import Simulation, build_simulation
 from mmgym.policies.references import Reference
@@ -46,9 +46,17 @@ class Task(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.simulation = scenario, build_simulation(scenario)
 
+    def simulation_for(self, seed: int) -> Simulation:
+        """Where a seed's episodes are played. Only measurements keep passes apart by seed."""
+        return self.simulation
+
+    def episodes(self, seed: int, asked: int) -> int:
+        """How many episodes to play from ``seed`` up, when so many are asked for."""
+        return asked
+
     def batch(self, size: int, seed: int) -> Batch:
         """Environments whose next episodes are the first of the seeds from ``seed`` up."""
-        batch = Batch(self.simulation, size)
+        batch = make_batch(self.simulation_for(seed), size)
         batch.seed(seed)
         return batch
 

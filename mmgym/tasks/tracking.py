@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmgym.engine.observation import Observations, entries, quantity
+from mmgym.engine.handover import entries_of
+from mmgym.engine.observation import Observations, quantity
 from mmgym.engine.simulation import Simulation
 from mmgym.policies import rules
 from mmgym.policies.oracle import Oracle
-from mmgym.policies.references import ExhaustiveSearch, Reference
+from mmgym.policies.references import Ceiling, ExhaustiveSearch, Reference
 from mmgym.scenario import Scenario
 from mmgym.tasks.interface import NEVER, Task, Tunable
 from mmgym.world.path_map import Floats
@@ -21,7 +22,7 @@ def _spread(values: Observations, lowest: float = -NEVER) -> Floats:
     return np.array([lowest, *np.quantile(values, _LEVELS), values.max(), NEVER])
 
 
-def _thresholds(seen: Observations, _: Simulation) -> Floats:
+def thresholds(seen: Observations, _: Simulation) -> Floats:
     return _spread(np.expm1(quantity(seen, "log1p_distance")), lowest=0)
 
 
@@ -46,11 +47,12 @@ def _linear_settings(seen: Observations, _: Simulation) -> Floats:
 
 
 class TrackingTask(Task):
-    rule, actions, twin = "threshold", 2, rules.AlwaysPolicy()
+    rule = "threshold"
+    twin: ClassVar[rules.BatchPolicy] = rules.AlwaysPolicy()
     recipe = "ppo-derived"
-    compared = ("oracle", "exhaustive", "matched")
+    compared: ClassVar[tuple[str, ...]] = ("oracle", "exhaustive", "matched")
     baselines: ClassVar[Mapping[str, Tunable | rules.Policy]] = {
-        "threshold": Tunable(rules.ThresholdPolicy, _thresholds),
+        "threshold": Tunable(rules.ThresholdPolicy, thresholds),
         "distance": Tunable(rules.DistancePolicy, _distances_m),
         "snr-floor": Tunable(
             rules.SnrFloorPolicy, lambda seen, _: _spread(quantity(seen, "best_pilot"))
@@ -66,12 +68,14 @@ class TrackingTask(Task):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.entries = entries(scenario.task.skeleton_size)
+        self.entries = entries_of(scenario)
+        self.actions = len(scenario.stations) + 1
 
     def references(self, by_rate: bool) -> Mapping[str, Reference]:
         return {
             "oracle": Oracle(budget=by_rate, free_queries=by_rate),
             "oracle:budget": Oracle(budget=True, free_queries=by_rate),
+            "ceiling": Ceiling(budget=by_rate),
             "exhaustive": ExhaustiveSearch(),
             "matched": ExhaustiveSearch(matched=True),
         }

@@ -10,7 +10,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import mmgym
 from mmgym import files, seeds
-from mmgym.engine.observation import entries
 from mmgym.policies.inputs import Inputs
 from mmgym.study import objectives
 from mmgym.study.objectives import Objective
@@ -55,7 +54,7 @@ def test_plain_arrays_act_as_the_model_does(algorithm):
         gymnasium.make_vec(ENV_ID, 16, scenario=SHORT, autoreset_mode="SameStep"),
     )
     seen, state, starts, actions = envs.reset(seed=0)[0], None, np.ones(16, bool), []
-    inputs = Inputs(job.recipe.inputs, entries(4), job.hide)
+    inputs = Inputs(job.recipe.inputs, mmgym.observation_names(), job.hidden_entries())
     for _ in range(45):
         action, state = model.predict(inputs(seen), state, starts, deterministic=True)
         assert policy(seen).tolist() == action.tolist()

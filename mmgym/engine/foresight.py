@@ -1,0 +1,124 @@
+"""The best actions for one who knows the true positions and obstacles, but not what chance brings.
+
+The state is the point and the held skeleton. Going back from the last point, the value of holding
+a skeleton is its mean rate over fading, and then the mean, over the next point's estimate, of the
+better of keeping it and querying. The means are over samples, which the true episode is not among.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgym.engine import dynamics
+from mmgym.engine.batch import Batch
+from mmgym.engine.dynamics import EPISODE, FADING
+from mmgym.engine.hindsight import fetch_into, replay_space
+from mmgym.engine.lookups import Lookups
+from mmgym.jit import chance
+from mmgym.jit.decorators import Record, inline, kernel, specialise
+from mmgym.jit.lanes import WIDTH
+from mmgym.radio import link
+from mmgym.world.path_map import Floats, Indices
+
+
+class _Space(NamedTuple):
+    states: NDArray[Any]
+    """The episode at each point, and then one to draw samples in."""
+    fetched: Indices
+    """(points, samples + 1) skeletons. Column 0 is what a query truly returns."""
+    values: Floats
+    """Of holding each of those."""
+    queries: NDArray[np.bool_]
+    """``[i, j]`` is whether to query at point i with the skeleton truly fetched at point j."""
+    draws: NDArray[np.float32]
+    gains: NDArray[np.float32]
+
+
+def best_expected_actions(batch: Batch, estimates: int, fadings: int) -> Indices:
+    """(steps, environments) actions for the present episodes, from so many samples at a point."""
+    shape = points, _ = batch.simulation.most_steps + 1, estimates + 1
+    lookups, episodes, groups = replay_space(batch, shape[0] * shape[1])
+    space = _Space(
+        np.zeros(points + 1, EPISODE),
+        np.empty(shape, np.int64),
+        np.empty(shape),
+        np.empty((points, points), bool),
+        np.empty((-(-fadings // WIDTH), 2, WIDTH, WIDTH), np.float32),
+        np.empty((WIDTH, WIDTH), np.float32),
+    )
+    actions = np.zeros((batch.size, points), np.int64)
+    plan = specialise(_plan, lookups, episodes[0, 0], groups, space, actions[0])
+    for episode, row in zip(episodes[:, 0], actions, strict=True):
+        plan(lookups, episode, groups, space, row)
+    return np.ascontiguousarray(actions[:, 1:].T)
+
+
+@kernel
+def _plan(
+    lookups: Lookups, episode: Record, groups: NDArray[Any], space: _Space, actions: Indices
+) -> None:
+    episode.skeleton = 0
+    dynamics.begin(lookups, episode, groups)
+    steps = lookups.walks[episode.walk].steps
+    for i in range(steps + 1):
+        if i:
+            dynamics.advance(lookups, episode, groups)
+        space.states[i] = episode
+        _sample_skeletons(lookups, space, i)
+    for i in range(steps, 0, -1):
+        _add_mean_rates(lookups, space, i)
+        _choose(space, i, episode.query_cost)
+    last = 0
+    for i in range(1, steps + 1):
+        if space.queries[i, last]:
+            actions[i], last = 1, i
+
+
+@inline
+def _redrawn(lookups: Lookups, space: _Space, i: int, sample: int) -> Record:
+    """The episode at a point, with other luck."""
+    space.states[-1] = space.states[i]
+    other = space.states[-1]
+    other.key = chance.branch(chance.branch(other.key, dynamics.SAMPLES), sample)
+    dynamics.draw_fading(lookups, other)
+    dynamics.draw_errors(lookups, other)
+    return other
+
+
+@inline
+def _sample_skeletons(lookups: Lookups, space: _Space, i: int) -> None:
+    columns = space.fetched.shape[1]
+    for sample in range(columns):
+        episode = _redrawn(lookups, space, i, sample) if sample else space.states[i]
+        space.fetched[i, sample] = fetch_into(lookups, episode, i * columns + sample)
+        space.values[i, sample] = 0
+
+
+@inline
+def _add_mean_rates(lookups: Lookups, space: _Space, i: int) -> None:
+    for sample in range(len(space.draws) * WIDTH):
+        other, draws = _redrawn(lookups, space, i, sample), space.draws[sample // WIDTH]
+        for path in range(WIDTH):
+            draws[0, path, sample % WIDTH] = other.normal_re[FADING + path]
+            draws[1, path, sample % WIDTH] = other.normal_im[FADING + path]
+    episode = space.states[i]
+    channel, sides = dynamics.channel(lookups, episode), lookups.antennas[episode.antennas].sides
+    for j in range(i + 1):
+        for sample in range(space.fetched.shape[1]):
+            beams = lookups.skeletons.beams[space.fetched[j, sample]]
+            nats = link.mean_log1p_snr(channel, beams, sides, space.draws, space.gains)
+            space.values[j, sample] += dynamics.rate_bps(lookups, nats) * 1e-9
+
+
+@inline
+def _choose(space: _Space, i: int, cost: float) -> None:
+    """From the values of holding a skeleton at point i to those of arriving there with it."""
+    values, samples = space.values, space.values.shape[1] - 1
+    for j in range(i):
+        space.queries[i, j] = values[i, 0] - cost > values[j, 0]
+        for held in range(samples + 1):
+            total = 0.0
+            for offered in range(1, samples + 1):
+                total += max(values[j, held], values[i, offered] - cost)
+            values[j, held] = total / samples

@@ -1,0 +1,86 @@
+"""Inputs for an agent among several base stations, whatever their number."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmgym import limits
+from mmgym.engine.handover import Seen, take_apart
+from mmgym.engine.observation import Observations, quantity
+from mmgym.policies import derived
+from mmgym.policies.derived import LEVEL_UNIT_DB, RECENT, USUAL
+from mmgym.policies.filtering import Values
+
+NEIGHBOURS = 2
+"""How many neighbours, the strongest, have inputs of their own."""
+INPUTS = derived.INPUTS + 8 + 10 * NEIGHBOURS
+
+
+class Memory(NamedTuple):
+    tracking: derived.Memory
+    stations: Values
+    """(4, stations, episodes): the last level, its short and long means, and the mean range."""
+    serving: Values
+    left: Values
+    """The numbers of the serving station and of the one before it."""
+
+
+def derive(
+    observations: Observations, memory: Memory | None, first: Values
+) -> tuple[Observations, Memory]:
+    """As for one station. What is remembered of the serving link starts anew at a handover."""
+    seen = take_apart(observations)
+    new_link = first | (seen.since_handover < 1.5)
+    inputs, tracking = derived.derive(seen.tracking, memory.tracking if memory else None, new_link)
+
+    own_m = np.hypot(*(quantity(seen.tracking, f"estimate_{n}") for n in ("forward", "left")))
+    numbers = np.column_stack([seen.serving_number, seen.numbers])
+    levels_db = np.column_stack([seen.serving_db, seen.levels_db])
+    log_ranges = np.log(np.maximum(np.column_stack([own_m, seen.ranges_m]), 1))
+    now, rows = np.stack([levels_db] * 3 + [log_ranges], axis=-1), np.arange(len(first))[:, None]
+    past = (
+        now
+        if memory is None
+        else np.where(first[:, None, None], now, memory.stations.T[rows, numbers])
+    )
+    stations = np.zeros((len(first), limits.STATIONS, 4), np.float32)
+    stations[rows, numbers] = past + np.array([1, RECENT, USUAL, RECENT], np.float32) * (now - past)
+    left = np.full(len(first), -1)
+    if memory is not None:
+        left = np.where(
+            first, -1, np.where(memory.serving == seen.serving_number, memory.left, memory.serving)
+        )
+
+    more = np.array(_station_inputs(seen, now, past, left), np.float32)
+    return np.hstack([inputs, np.arcsinh(more).T]), Memory(
+        tracking, stations.T, seen.serving_number, left
+    )
+
+
+def _station_inputs(seen: Seen, now: Values, past: Values, left: Values) -> list[Values]:
+    """``now`` and ``past`` have the serving station first, and then the others in their order."""
+    pilot_db, expected_db = (quantity(seen.tracking, f"best_{n}") for n in ("pilot", "expected"))
+    trends = (now - past) / [LEVEL_UNIT_DB, LEVEL_UNIT_DB, LEVEL_UNIT_DB, 0.2]
+    inputs = [
+        *trends[:, 0, :3].T,
+        (seen.serving_db - pilot_db) / LEVEL_UNIT_DB,
+        (seen.serving_db - expected_db) / LEVEL_UNIT_DB,
+        seen.serving_db / 20,
+        seen.since_handover / 5,
+        seen.handover_cost / 0.2,
+    ]
+    for k in range(NEIGHBOURS):
+        if k >= seen.numbers.shape[1]:  # As one that cannot be heard.
+            silent = -seen.serving_db / LEVEL_UNIT_DB
+            inputs += [silent, -pilot_db / LEVEL_UNIT_DB, silent, *np.zeros((7, len(left)))]
+            continue
+        inputs += [
+            (seen.levels_db[:, k] - seen.serving_db) / LEVEL_UNIT_DB,
+            (seen.levels_db[:, k] - pilot_db) / LEVEL_UNIT_DB,
+            (past[:, k + 1, 1] - past[:, 0, 1]) / LEVEL_UNIT_DB,
+            *trends[:, k + 1].T,
+            now[:, k + 1, 3] - np.log(50),
+            np.cos(seen.bearings[:, k]),
+            seen.numbers[:, k] == left,
+        ]
+    return inputs
