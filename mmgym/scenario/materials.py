@@ -2,4 +2,22 @@
 
 from typing import Literal
 
-MaterialName = Literal["brick", "concrete", "glass", "wood", "metal"]
+MaterialName = Literal[
+    "brick",
+    "concrete",
+    "glass",
+    "wood",
+    "metal",
+    "marble",
+    "plasterboard",
+    "ceiling_board",
+    "chipboard",
+    "plywood",
+    "floorboard",
+    "vinyl_tile",
+    "carpet_tile",
+    "asphalt_concrete",
+    "very_dry_ground",
+    "medium_dry_ground",
+    "wet_ground",
+]

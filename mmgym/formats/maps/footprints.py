@@ -14,9 +14,10 @@ from mmgym.formats import geography
 from mmgym.scenario.scene import Origin, Scene
 from mmgym.scenario.values import MAX_HEIGHT_M
 from mmgym.world.buildings import Building
-from mmgym.world.materials import NAMES, MaterialName
+from mmgym.world.materials import MaterialName
 
 STOREY_M = 3.0
+_TAGGED: tuple[MaterialName, ...] = ("brick", "concrete", "glass", "wood", "metal")
 _FOOT_M = 0.3048
 _SLIVER_M = 0.1
 _DECIMAL = r"(\d+(?:[.,]\d+)?)"
@@ -180,4 +181,4 @@ def _height_m(tags: Tags, scene: Scene, notes: Notes) -> float:
 
 def _material(tags: Tags, scene: Scene) -> MaterialName:
     tagged = tags.get("building:material", tags.get("material", "")).lower()
-    return next((name for name in NAMES if name == tagged), scene.default_material)
+    return next((name for name in _TAGGED if name == tagged), scene.default_material)

@@ -24,7 +24,7 @@ from mmgym.world.tracing.rays import (
     Stage,
     trace_points,
 )
-from mmgym.world.tracing.walls import find_walls, index_walls
+from mmgym.world.tracing.walls import WallGrid, wall_grid
 
 MOST_REFLECTED_CROSSINGS = 4
 """A reflected path may pass through two buildings. This bound is what lets visibility prune."""
@@ -47,18 +47,18 @@ def trace(
     A point indoors gets none.
     """
     limits.check(len(points_m), limits.MAP_POINTS, "map points")
-    walls = find_walls(block, frequency_ghz)
+    grid = wall_grid(block, frequency_ghz)
     setup = _setup(propagation, frequency_ghz, float(transmitter_m[2]))
 
     def compute() -> PathMap:
         outdoors = np.flatnonzero(~block.indoors(points_m))
-        paths = _trace(walls, setup, transmitter_m, points_m[outdoors], most_paths)
+        paths = _trace(grid, setup, transmitter_m, points_m[outdoors], most_paths)
         paths["point"] = outdoors[paths["point"]]
         return PathMap(points_m=points_m, transmitter_m=transmitter_m, **paths)
 
-    if len(points_m) * len(walls) < _WORTH_CACHING:
+    if len(points_m) * len(grid.walls) < _WORTH_CACHING:
         return compute()
-    return cache.cached(compute, walls, setup, transmitter_m, points_m, most_paths)
+    return cache.cached(compute, grid.walls, setup, transmitter_m, points_m, most_paths)
 
 
 def _setup(propagation: Propagation, frequency_ghz: float, transmitter_z: float) -> Setup:
@@ -77,14 +77,14 @@ def _setup(propagation: Propagation, frequency_ghz: float, transmitter_z: float)
 
 
 def _trace(
-    walls: NDArray[Any], setup: Setup, transmitter_m: Floats, points_m: Floats, most_paths: int
+    grid: WallGrid, setup: Setup, transmitter_m: Floats, points_m: Floats, most_paths: int
 ) -> dict[str, Any]:
     """The per-path arguments of a PathMap."""
     depth = setup.max_reflections
     ceiling_m = points_m[:, 2].max(initial=setup.transmitter_z)
     source = complex(*transmitter_m[:2])
-    images = find_images(walls, source, depth, ceiling_m, setup.most_reflected_crossings)
-    stage = Stage(setup, index_walls(walls), images, most_paths, np.zeros(depth + 2, CORNER))
+    images = find_images(grid.walls, source, depth, ceiling_m, setup.most_reflected_crossings)
+    stage = Stage(setup, grid, images, most_paths, np.zeros(depth + 2, CORNER))
 
     batches, done = list[tuple[NDArray[Any], Floats]](), 0
     while done < len(points_m) or not batches:

@@ -1,6 +1,7 @@
 """The walls that rays meet, and a grid that finds those along a ray."""
 
 import math
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +47,18 @@ class Crossings(NamedTuple):
     """Outer walls passed, at any height, after the ground bounce. If odd, it was indoors."""
 
 
-def find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
+_GRIDS = weakref.WeakKeyDictionary[Block, dict[float, WallGrid]]()
+
+
+def wall_grid(block: Block, frequency_ghz: float) -> WallGrid:
+    """The block's walls and their index, which all traces of the block share."""
+    grids = _GRIDS.setdefault(block, {})
+    if frequency_ghz not in grids:
+        grids[frequency_ghz] = _index_walls(_find_walls(block, frequency_ghz))
+    return grids[frequency_ghz]
+
+
+def _find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
     """The block's walls, each once: shared ones are merged, and swallowed ones dropped."""
     outlines = shapely.union_all(shapely.boundary(block.footprints), grid_size=_SNAP_M)
     a, b = map(as_complex, segments(shapely.get_parts(outlines)))
@@ -66,7 +78,7 @@ def find_walls(block: Block, frequency_ghz: float) -> NDArray[Any]:
     return walls
 
 
-def index_walls(walls: NDArray[Any]) -> WallGrid:
+def _index_walls(walls: NDArray[Any]) -> WallGrid:
     ends = np.stack([as_xy(walls["a"]), as_xy(walls["b"])], axis=1)
     low, high = (ends.min((0, 1)) - 1, ends.max((0, 1)) + 1) if len(walls) else np.eye(2).cumsum(0)
     cell_m = max(math.sqrt(np.prod(high - low) / max(len(walls), 1)), 8.0)

@@ -1,0 +1,165 @@
+"""The triangles of a Sionna RT scene: a Mitsuba XML file that names PLY meshes."""
+
+import importlib.util
+import re
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import plyfile
+
+from mmgym import limits
+from mmgym.errors import ScenarioError
+from mmgym.formats.maps.notes import Notes
+from mmgym.text import check_file, local_path
+from mmgym.world.materials import NAMES, MaterialName
+from mmgym.world.path_map import Floats
+
+MOST_TRIANGLES = 2_000_000
+MOST_MESHES = 100_000
+
+_HEADER_BYTES = 2**16
+_FARTHEST_M = 1e7
+_ITU_ID = re.compile(r"(?:mat-)?(?:itu_)?([a-z_]+)(?:\.\d+)?")
+"""Blender's exporter adds "mat-", and Blender numbers a copy as in ".001"."""
+_MALFORMED_PLY = (plyfile.PlyParseError, OSError, ValueError, LookupError, TypeError, OverflowError)
+
+
+class Mesh(NamedTuple):
+    triangles_m: Floats
+    """(N, 3 corners, xyz)."""
+    material: MaterialName | None
+    """None if it is not one of the ITU's."""
+    name: str
+
+
+def installed_scene(name: str) -> Path:
+    """The file of a scene that comes with ``sionna-rt``, which is found but not imported."""
+    package = importlib.util.find_spec("sionna")
+    folders = (package and package.submodule_search_locations) or ()
+    files = (file for folder in folders for file in Path(folder).glob("rt/scenes/*/*.xml"))
+    scenes = {file.stem: file for file in files}
+    if not scenes:
+        raise ScenarioError(
+            f"sionna:{name} is a scene of the package sionna-rt, which is not installed; "
+            "`pip install --no-deps sionna-rt` is enough"
+        )
+    if name not in scenes:
+        raise ScenarioError(f"sionna-rt has no scene {name!r}; it has {', '.join(sorted(scenes))}")
+    return scenes[name]
+
+
+def read_meshes(scene: Element, path: Path, notes: Notes) -> list[Mesh]:
+    if scene.find(".//include") is not None:
+        raise ScenarioError(f"{path}: <include> is not followed; put the shapes in this file")
+    _fill_in_defaults(scene)
+    shapes = scene.findall("shape")
+    limits.check(len(shapes), MOST_MESHES, f"shapes in {path}")
+    materials = {bsdf.get("id"): _material(bsdf) for bsdf in scene.findall("bsdf")}
+    meshes, count = [], 0
+    for shape in shapes:
+        if shape.get("type") != "ply":
+            notes.count(f"skipped as a shape of type {shape.get('type')} and not a PLY mesh")
+            continue
+        file = local_path(_value(shape, "filename"), path.parent)
+        if not file.is_file():
+            raise ScenarioError(f"{path}: its mesh {file} is missing")
+        triangles_m = _placed(_read_ply(file), shape, path)
+        count += len(triangles_m)
+        limits.check(count, MOST_TRIANGLES, f"triangles in {path}")
+        meshes.append(Mesh(triangles_m, _material_of(shape, materials), file.stem))
+    return meshes
+
+
+def _fill_in_defaults(scene: Element) -> None:
+    """``<default name="a" value="1"/>`` gives ``$a`` its value."""
+    defaults = {one.get("name"): one.get("value", "") for one in scene.findall("default")}
+    for element in scene.iter():
+        for key, value in element.items():
+            element.set(key, re.sub(r"\$(\w+)", lambda m: defaults.get(m[1], m[0]), value, count=3))
+
+
+def _value(element: Element, name: str) -> str:
+    return next((child.get("value", "") for child in element if child.get("name") == name), "")
+
+
+def _material(bsdf: Element) -> MaterialName | None:
+    is_itu = bsdf.get("type") == "itu-radio-material"
+    return _itu_name(_value(bsdf, "type") if is_itu else bsdf.get("id", ""))
+
+
+def _itu_name(text: str) -> MaterialName | None:
+    match = _ITU_ID.fullmatch(text.lower())
+    return next((name for name in NAMES if match and name == match[1]), None)
+
+
+def _material_of(
+    shape: Element, materials: dict[str | None, MaterialName | None]
+) -> MaterialName | None:
+    if (bsdf := shape.find("bsdf")) is not None:
+        return _material(bsdf)
+    names = (ref.get("id", "") for ref in shape.findall("ref"))
+    return next(filter(None, (materials.get(name, _itu_name(name)) for name in names)), None)
+
+
+def _read_ply(path: Path) -> Floats:
+    _check_counts(path)
+    try:
+        ply = plyfile.PlyData.read(str(path), mmap=False)
+        vertices_m = np.column_stack([ply["vertex"][axis] for axis in "xyz"]).astype(float)
+        key = "vertex_indices" if "vertex_indices" in ply["face"] else "vertex_index"
+        faces = ply["face"][key]
+        if any(len(face) > 4 for face in faces):
+            raise ValueError("a face has more than four corners; triangulate it")
+        corners = [(f[0], f[k - 1], f[k]) for f in faces for k in range(2, len(f))]
+        return vertices_m[np.array(corners, int).reshape(-1, 3)]
+    except _MALFORMED_PLY as error:
+        raise ScenarioError(f"{path}: not a PLY mesh that can be read: {error}") from None
+
+
+def _check_counts(path: Path) -> None:
+    """Memory is set aside for what the header announces, before any of it is read."""
+    check_file(path)
+    with path.open("rb") as file:
+        header, end, _ = file.read(_HEADER_BYTES).partition(b"end_header")
+    if not end:
+        raise ScenarioError(f"{path}: not a PLY mesh, as it has no header")
+    count = sum(int(digits) for digits in re.findall(rb"element\s+\S+\s+\+?(\d{1,30})", header))
+    limits.check(count, 4 * MOST_TRIANGLES, f"vertices and faces in {path}")
+
+
+def _placed(triangles_m: Floats, shape: Element, path: Path) -> Floats:
+    for step in shape.findall("transform/*"):
+        try:
+            matrix = _matrix(step)
+        except ValueError as error:
+            raise ScenarioError(f"{path}: a <{step.tag}> cannot be read: {error}") from None
+        triangles_m = triangles_m @ matrix[:3, :3].T + matrix[:3, 3]
+    if not (np.abs(triangles_m) < _FARTHEST_M).all():
+        name = _value(shape, "filename")
+        raise ScenarioError(f"{path}: {name} has coordinates that are not finite, or not metres")
+    return triangles_m
+
+
+def _matrix(step: Element) -> Floats:
+    """One step of a ``to_world`` transform, as a 4 × 4 matrix."""
+    matrix = np.eye(4)
+    absent = "1" if step.tag == "scale" else "0"
+    text = step.get("value") or " ".join(step.get(axis, absent) for axis in "xyz")
+    numbers = np.array(text.replace(",", " ").split(), float)
+    if step.tag == "translate":
+        matrix[:3, 3] = numbers
+    elif step.tag == "scale":
+        matrix[:3, :3] *= numbers
+    elif step.tag == "rotate":
+        from scipy.spatial.transform import Rotation
+
+        turn_deg = numbers / np.linalg.norm(numbers) * float(step.get("angle", ""))
+        matrix[:3, :3] = Rotation.from_rotvec(turn_deg, degrees=True).as_matrix()
+    elif step.tag == "matrix":
+        side = 3 if len(numbers) == 9 else 4
+        matrix[:side, :side] = numbers.reshape(side, side)
+    else:
+        raise ValueError("use translate, rotate, scale or matrix")
+    return matrix
