@@ -67,6 +67,8 @@ def trace(
     _check_output(out, (".csv",), overwrite)
     _check_output(picture, (".png", ".pdf", ".svg"), overwrite)
     settings = options.scenario_of(scenario, sets)
+    if settings.scene.measurements:
+        raise InputError("measurements have no paths to trace; mmgym render shows a pass")
     if (settings.scene.streets or 1) > 1 and out is not None:
         raise InputError("one street can be traced at a time; add --set scene.streets=1")
     coverages = _trace_and_draw(settings, points, picture)

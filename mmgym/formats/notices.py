@@ -10,34 +10,35 @@ from mmgym.scenario.inheritance import given_keys
 from mmgym.scenario.loading import MAP_BASE
 from mmgym.scenario.settings import Propagation
 from mmgym.world.layout import Layout
+from mmgym.world.streets import Street
 
 
-def announce(scenario: Scenario, layouts: Sequence[Layout], place: Hashable = None) -> None:
+def announce(scenario: Scenario, sites: Sequence[Layout | Street], place: Hashable = None) -> None:
     """Each warning is given once for a ``place``."""
     given = given_keys(scenario)
     if scenario.scene.sites and "scene.sites" not in given:
-        _warn_once(_choices(scenario, layouts), place)
+        warn_once(_choices(scenario, sites), place)
     unused = [
         f"{key} ({reason})"
-        for keys, reason in _without_effect(scenario, layouts[0])
+        for keys, reason in _without_effect(scenario)
         for key in keys
         if key in given and not _is_default(scenario, key)
     ]
     if unused:
-        _warn_once(f"these keys have no effect here: {', '.join(unused)}", place)
+        warn_once(f"these keys have no effect here: {', '.join(unused)}", place)
 
 
-def describe_site(layout: Layout) -> str:
-    x, y, z = layout.base_station_m
-    return f"({x:.1f}, {y:.1f}, {z:.1f}) m facing {layout.azimuth_deg:.0f} degrees"
+def describe_site(site: Layout | Street) -> str:
+    x, y, z = site.base_station_m
+    return f"({x:.1f}, {y:.1f}, {z:.1f}) m facing {site.azimuth_deg:.0f} degrees"
 
 
 @functools.lru_cache(maxsize=64)
-def _warn_once(message: str, _: Hashable) -> None:
+def warn_once(message: str, _: Hashable) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def _choices(scenario: Scenario, sites: Sequence[Layout]) -> str:
+def _choices(scenario: Scenario, sites: Sequence[Layout | Street]) -> str:
     return (
         f"{scenario.name}: with no scenario file, the radio is {MAP_BASE}'s, and scene.seed = "
         f"{scenario.scene.seed} chose {len(sites)} base-station sites on facades, each with "
@@ -46,7 +47,7 @@ def _choices(scenario: Scenario, sites: Sequence[Layout]) -> str:
     )
 
 
-def _without_effect(scenario: Scenario, layout: Layout) -> Iterator[tuple[list[str], str]]:
+def _without_effect(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
     scene, walk = scenario.scene, scenario.walk
     if not scene.paths:
         yield ["scene.transmitter", "scene.receiver"], "there is no scene.paths"
@@ -58,11 +59,12 @@ def _without_effect(scenario: Scenario, layout: Layout) -> Iterator[tuple[list[s
         yield [f"scene.{key}" for key in keys], "there is no scene.map"
     if not (scene.map or walk.file):
         yield ["scene.origin"], "there is no scene.map or walk.file"
-    if layout.walks_m and not scene.paths:
+    has_walks = walk.file or walk.waypoints_m or scene.streets
+    if (has_walks or scene.pool) and not scene.paths:
         yield ["scene.extent_m"], "the ground about the walks is traced"
     if scene.pool:
         yield ["base_station.azimuth_deg"], "each base station of a pool has its own"
-    if walk.file or walk.waypoints_m or (layout.walks_m and not layout.is_site):
+    if has_walks:
         yield ["walk.count", "walk.length_m"], "the scene has its walks"
 
 

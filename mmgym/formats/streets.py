@@ -1,17 +1,22 @@
 """A scenario's streets: its layouts, traced. Each stage is remembered by what it depends on."""
 
 import functools
+import warnings
 from typing import NamedTuple
 
+from mmgym.errors import DataWarning
 from mmgym.formats.layouts import read_layouts
-from mmgym.formats.notices import announce
+from mmgym.formats.notices import announce, warn_once
 from mmgym.scenario import Scenario
 from mmgym.scenario.data_files import data_files, stamps
-from mmgym.scenario.settings import Neighbour
+from mmgym.scenario.settings import Neighbour, TaskSettings
 from mmgym.world.layout import Layout
-from mmgym.world.streets import Street, lay_walks, trace_stations
+from mmgym.world.pool_cache import Pool, cached_pool
+from mmgym.world.streets import Street, build_street, lay_walks, trace_stations
 
 _REMEMBERED = 4
+_WORTH_STORING = 64
+"""Walks in a pool. Fewer are made in a second or so."""
 _KEYS_OF_PLACE = {
     "radio": {"frequency_ghz"},
     "base_station": {"position_m", "azimuth_deg"},
@@ -28,12 +33,21 @@ class _Place(NamedTuple):
 
 def streets_of(scenario: Scenario) -> tuple[Street, ...]:
     """The very same tuple for scenarios that differ only in what streets do not depend on."""
-    place = _place_of(scenario)
-    layouts = _layouts(place)
-    announce(scenario, layouts, place)
-    follows_walks = layouts[0].walks_m and layouts[0].path_map is None
-    error_m = scenario.task.largest_error_m if follows_walks else 0.0
-    return _streets(place, error_m, 0.0 if layouts[0].walks_m else scenario.aligned_budget_db)
+    place, error_m = _place_of(scenario), scenario.task.largest_error_m
+    if _is_large_pool(scenario):
+        streets = _large_pool(place, error_m)
+    else:
+        first, *_ = _layouts(place)
+        error_m = error_m if first.walks_m and first.path_map is None else 0.0
+        streets = _streets(place, error_m, 0.0 if first.walks_m else scenario.aligned_budget_db)
+    announce(scenario, streets, place)
+    return streets
+
+
+def _is_large_pool(scenario: Scenario) -> bool:
+    scene = scenario.scene
+    walks = scene.sites * scenario.walk.count if scene.sites else scene.pool
+    return (walks or 0) >= _WORTH_STORING
 
 
 def _place_of(scenario: Scenario) -> _Place:
@@ -59,11 +73,29 @@ def _layouts(place: _Place) -> list[Layout]:
 
 @functools.lru_cache(_REMEMBERED)
 def _traced(place: _Place, error_m: float) -> list[Layout]:
-    task = place.scenario.task.model_copy(update={"location_error_m": error_m})
-    scenario = place.scenario.model_copy(update={"task": task})
+    scenario = _with_error(place.scenario, error_m)
     return [trace_stations(scenario, layout) for layout in _layouts(place)]
 
 
 @functools.lru_cache(_REMEMBERED)
 def _streets(place: _Place, error_m: float, budget_db: float) -> tuple[Street, ...]:
     return tuple(lay_walks(place.scenario, one, budget_db) for one in _traced(place, error_m))
+
+
+@functools.lru_cache(_REMEMBERED)
+def _large_pool(place: _Place, error_m: float) -> tuple[Street, ...]:
+    def make() -> Pool:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            scenario = _with_error(place.scenario, error_m)
+            streets = tuple(build_street(scenario, one) for one in read_layouts(scenario))
+        return Pool(streets, tuple(dict.fromkeys(str(one.message) for one in caught)))
+
+    streets, notes = cached_pool(make, repr((place.scenario.to_dict(), place.files, error_m)))
+    for note in notes:
+        warn_once(note, place)
+    return streets
+
+
+def _with_error(scenario: Scenario, error_m: float) -> Scenario:
+    return scenario.model_copy(update={"task": TaskSettings(location_error_m=error_m)})

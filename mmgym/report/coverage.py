@@ -71,12 +71,14 @@ def draw_coverage(path: Path, title: str, coverages: Sequence[Coverage]) -> None
     rows, zoom = math.ceil(len(panels) / columns), math.sqrt(columns)
     gains_db = np.concatenate([[], *(_strongest([one])[1] for one in coverages)])
     with charts.style():
-        figure = Figure(figsize=(10 * zoom, 9 * zoom * rows / columns), layout="compressed")
+        figure = Figure(layout="compressed")
         scale = ScalarMappable(cmap="summer")
         if len(gains_db):
             scale.set_clim(max(gains_db.min(), gains_db.max() - _SHOWN_RANGE_DB), gains_db.max())
         for number, panel in enumerate(panels):
             _draw_panel(figure.add_subplot(rows, columns, number + 1), panel, scale)
+        aspect = np.clip(figure.axes[0].get_data_ratio(), 0.3, 1.2)
+        figure.set_size_inches(10 * zoom, 1.5 + 8 * zoom * aspect * rows / columns)
         handles, labels = figure.axes[0].get_legend_handles_labels()
         if len(gains_db):
             label = "gain of the strongest path (dB)"

@@ -16,7 +16,8 @@ _PATHS = {"scene.paths", "scene.transmitter", "scene.receiver"}
 _SELF_CONTAINED = {"scene.streets", "scene.districts", "scene.measurements"}
 _SOURCES = {"scene.buildings", "scene.map", "scene.paths", "scene.sites", *_SELF_CONTAINED}
 _LAYOUT = {_STATION, *_WALK, *_PATHS, *_SOURCES}
-_ERROR = "task.location_error_m"
+_MEASURED_DEFAULTS = {"task.location_error_m": 0.0, "scene.grid_m": 1.0}
+"""Recorded positions have an error of their own, and lie close enough for small cells."""
 
 
 def table(sections: Sections, section: str) -> Sections:
@@ -56,11 +57,12 @@ def inherited(scenario: Scenario, changes: Sections) -> Sections:
         warnings.warn(message, DataWarning, stacklevel=2)
     if _STATION in outdated and "neighbours" in sections:
         sections["neighbours"] = [_unplaced(one) for one in sections["neighbours"]]
-    if _ERROR not in given:
-        if "scene.measurements" in new:  # Recorded positions have an error of their own.
-            sections["task"]["location_error_m"] = 0.0
+    for dotted in _MEASURED_DEFAULTS.keys() - given:
+        section, key = dotted.split(".")
+        if "scene.measurements" in new:
+            sections[section][key] = _MEASURED_DEFAULTS[dotted]
         elif "scene.measurements" in outdated & old.keys():
-            del sections["task"]["location_error_m"]
+            del sections[section][key]
     return sections
 
 

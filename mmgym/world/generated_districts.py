@@ -65,7 +65,7 @@ def generate_district(draw: SiteDraw, rng: np.random.Generator) -> Layout | None
 
 def _roads(rng: np.random.Generator) -> list[shapely.Polygon]:
     """Two families that cross, from a strict grid to an old town's tangle, and some across both."""
-    usual_width_m, disorder = _log_uniform(rng, 8, 26), rng.choice([0, rng.random(), rng.random()])
+    usual_width_m, disorder = _log_uniform(rng, 6, 24), rng.choice([0, rng.random(), rng.random()])
     north_deg = rng.uniform(0, 360)
     courses = []
     for heading_deg in (north_deg, north_deg + 90 + disorder * rng.uniform(-25, 25)):

@@ -16,14 +16,16 @@ from mmgym.world.neighbours import effective_ranges_m
 from mmgym.world.path_map import Floats, Indices
 
 _STRAIGHT_SHARE = 0.15
-_USUAL_RANGE_M = 40.0
-"""Walks pass through a place in view, which is ever less likely beyond this range."""
+_USUAL_RANGES_M = (25.0, 80.0)
+"""A walk passes through a place in view, which is ever less likely beyond a range of its own."""
 _USUAL_SHADOW_M = 15.0
 """Likewise for how far out of view they end."""
+_LEAST_IN_VIEW = 0.6
+"""Of a walk. Beyond the first corner a millimetre-wave link is soon lost."""
 _OFF_PAVEMENT_ODDS = 0.3
 _SAME_STATION_ODDS = 0.001
 """Of a walk that ends where the station that it starts with is still the best."""
-_TRIES = 8
+_TRIES = 12
 
 
 class RouteDraw(NamedTuple):
@@ -59,14 +61,17 @@ class _Planner:
         ranges_m = effective_ranges_m(positions_m, ground.cells_m, seen)
         self._serving, ranges_m = ranges_m.argmin(axis=0), np.sort(ranges_m, axis=0)
         liking = np.where(ground.on_pavement, 1, _OFF_PAVEMENT_ODDS)
-        shadow_m = ground.distances_to_m(seen.any(axis=0))
+        self._seen = seen.any(axis=0)
+        shadow_m = ground.distances_to_m(self._seen)
         self._end_odds = liking * np.exp(-shadow_m / _USUAL_SHADOW_M)
-        self._via_odds = liking * seen.any(axis=0) / (1 + (ranges_m[0] / _USUAL_RANGE_M) ** 4)
+        self._via_odds, self._ranges_m = liking * self._seen, ranges_m[0]
         if len(mounts) > 1:  # Between the stations, two of them are about as good.
             self._via_odds *= (ranges_m[0] / ranges_m[1]) ** 2
 
     def route(self, length_m: float) -> Floats:
-        via = self._choose(self._via_odds)
+        """Waypoints, of which there may be too few to make a walk."""
+        remoteness = self._ranges_m / self._rng.uniform(*_USUAL_RANGES_M)
+        via = self._choose(self._via_odds / (1 + remoteness**4))
         is_straight = self._rng.random() < _STRAIGHT_SHARE and len(self._mounts) == 1
         route_m = (self._straight if is_straight else self._shortest)(via, length_m)
         return route_m[:: self._rng.choice([-1, 1])]
@@ -97,7 +102,8 @@ class _Planner:
         there, back = way_back(start, previous), way_back(end, previous)
         while min(len(there), len(back)) > 1 and there[-2] == back[-2]:
             del there[-1], back[-1]
-        return cells_m[there + back[::-1]]
+        way = there + back[::-1]
+        return cells_m[way if self._seen[way].mean() >= _LEAST_IN_VIEW else [via]]
 
     def _end(self, costs_m: Floats, wanted_m: float, odds: Floats) -> int:
         """A cell about as far off as wanted, or else as far as there are any."""

@@ -20,7 +20,7 @@ _WIDEST_ROAD_M = 80.0
 """A wider gap between buildings that leads off the map is blank land, and not a road."""
 _EDGES_M = (3.0, 25.0)
 """How far a map reaches beyond its last buildings; the second if the first leaves no room."""
-_VIEW_M2, _PATIENCE = 1_500.0, 0.93
+_VIEW_M2, _PATIENCE = 900.0, 0.93
 """The open ground that a site should face, and the factor on that for each place turned down."""
 _FOOT_M = 3.0
 """Walks keep to the ground that is connected to the place this far in front of the station."""
