@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import tomli_w
 
 import mmgym
 from mmgym import files
@@ -14,10 +15,12 @@ from mmgym.report.comparison_charts import History, comparison_charts
 from mmgym.report.comparison_tables import comparison_tables, figures_csv
 from mmgym.report.tables import Table
 from mmgym.report.verdicts import Verdict, comparison_verdicts
+from mmgym.scenario import Scenario
+from mmgym.scenario.loading import source_file
 from mmgym.study.comparison import Comparison
 from mmgym.study.objectives import Objective
 
-PAGE, RESULTS = "report.html", "results.json"
+PAGE, RESULTS, SCENARIO = "report.html", "results.json", "scenario.toml"
 
 
 class Report(NamedTuple):
@@ -29,6 +32,8 @@ class Report(NamedTuple):
     notes: Sequence[str]
     table_csv: str
     results: Mapping[str, Any]
+    scenario: Scenario | None = None
+    """What was studied, if that is one scenario."""
 
 
 def write_report(report: Report, folder: Path, command: str) -> None:
@@ -45,8 +50,18 @@ def write_report(report: Report, folder: Path, command: str) -> None:
     files.write_text(folder / PAGE, page)
     files.write_text(folder / "table.csv", report.table_csv)
     files.write_text(folder / "table.tex", tables.to_latex(report.tables))
+    if report.scenario is not None:
+        _save_scenario(report.scenario, folder / SCENARIO)
     provenance = {"command": command, "version": mmgym.__version__}
     files.write_json(folder / RESULTS, {**report.results, **provenance})
+
+
+def _save_scenario(scenario: Scenario, path: Path) -> None:
+    """With every key resolved, unless it holds paths in memory or was read from this very file."""
+    if isinstance(scenario.scene.paths, str | None) and source_file(scenario) != str(
+        path.resolve()
+    ):
+        files.write_text(path, tomli_w.dumps(scenario.to_dict()))
 
 
 def comparison_report(results: Comparison, histories: Mapping[str, History]) -> Report:
@@ -80,4 +95,5 @@ def comparison_report(results: Comparison, histories: Mapping[str, History]) -> 
         notes=notes,
         table_csv=figures_csv(results),
         results=results.to_dict(),
+        scenario=scenario,
     )

@@ -24,8 +24,9 @@ MAP_BASE, MAP_SITES = "paper-narrow", 8
 """The preset and the number of sites of a map that is given in place of a scenario."""
 
 _MAP_ENDINGS = (
-    *(".osm", ".pbf", ".xml", ".gz", ".bz2", ".zip", ".gpkg", ".shp", ".fgb", ".kml", ".kmz"),
-    *(".json", ".geojson", ".geojsonl", ".geojsons", ".geojsonseq", ".jsonl", ".ndjson"),
+    *(".osm", ".pbf", ".xml", ".gz", ".bz2", ".xz", ".zip", ".gpkg", ".shp", ".fgb"),
+    *(".kml", ".kmz", ".json", ".geojson", ".geojsonl", ".geojsons", ".geojsonseq"),
+    *(".jsonl", ".ndjson"),
 )
 _KEYS_OF_DATA = {
     ".gpx": "walk.file",

@@ -167,6 +167,12 @@ def test_dropping_the_users_own_keys_is_said():
         load_scenario(field({"walk.file": "a.gpx"}), {"scene.map": "a.osm"})
 
 
+def test_keys_with_no_effect_are_named():
+    overrides = {"scene.streets": 1, "base_station.azimuth_deg": 45, "scene.transmitter": 2}
+    with pytest.warns(mmgym.DataWarning, match="no effect.*transmitter.*azimuth_deg"):
+        gymnasium.make(ENV_ID, overrides=overrides)
+
+
 def test_an_empty_file_is_refused(tmp_path):
     (tmp_path / "empty.toml").write_text("# To do\n")
     with pytest.raises(ScenarioError, match=r"empty\.toml: it is empty"):
