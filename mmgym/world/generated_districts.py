@@ -113,8 +113,8 @@ def _buildings(blocks: NDArray[np.object_], rng: np.random.Generator) -> list[Bu
         lots_m += list(corners_m)
         heights_m += list(usual_m * rng.uniform(0.75, 1.25, len(corners_m)))
         owners += [number] * len(corners_m)
-    lots = shapely.polygons(np.reshape(lots_m, (-1, 4, 2)))
-    footprints, lot = shapely.get_parts(shapely.intersection(lots, blocks[owners]), True)
+    lots = shapely.intersection(shapely.polygons(np.reshape(lots_m, (-1, 4, 2))), blocks[owners])
+    footprints, lot = shapely.get_parts(lots, return_index=True)
 
     names, shares = list(_MATERIALS), np.array(list(_MATERIALS.values()))
     mix = rng.multinomial(1, shares) if rng.random() < 0.4 else rng.dirichlet(4 * shares)

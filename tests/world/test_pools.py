@@ -74,7 +74,7 @@ def test_sites_hang_on_street_fronts_and_their_walks_stay_in_the_streets():
         heading = np.exp(1j * np.radians(site.azimuth_deg))
         ahead_m = site.base_station_m[:2] + 10 * np.array([heading.real, heading.imag])
         assert BUILT.distance(shapely.Point(site.base_station_m)) == pytest.approx(0.5, abs=0.01)
-        assert not shapely.contains_xy(BUILT, ahead_m)
+        assert not shapely.contains_xy(BUILT, *ahead_m)
         assert len(site.walks) == 4
         for walk_m in site.walks_m:
             assert not shapely.contains_xy(BUILT, walk_m).any()
