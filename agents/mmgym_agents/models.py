@@ -124,7 +124,7 @@ def _dense_tensors(model: Any) -> dict[str, Any]:
         modules = list(model.policy.q_net.q_net)
     else:
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
-    tensors = {}
+    tensors: dict[str, Any] = {}
     for number, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
         tensors |= {f"weight_{number}": layer.weight, f"bias_{number}": layer.bias}
     return tensors

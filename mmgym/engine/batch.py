@@ -13,7 +13,7 @@ from mmgym.engine.lookups import Lookups
 from mmgym.engine.observation import Entry, Observations, entries
 from mmgym.engine.simulation import Simulation, build_simulation
 from mmgym.engine.stations import SERVICE
-from mmgym.engine.threads import StepKernel, Threads
+from mmgym.engine.threads import Threads
 from mmgym.jit.decorators import specialise
 from mmgym.jit.records import aligned_zeros
 from mmgym.radio.blockage import OBSTACLE_GROUP
@@ -69,7 +69,7 @@ def with_own_rows(lookups: Lookups, episodes: NDArray[Any]) -> Lookups:
 class Batch:
     """``size`` environments. It checks nothing that its callers can check for less."""
 
-    _step_kernel: ClassVar[StepKernel] = staticmethod(kernel.step)
+    _step_kernel: ClassVar[Any] = staticmethod(kernel.step)
     _info: ClassVar[np.dtype[Any]] = kernel.INFO
 
     def __init__(self, simulation: Simulation, size: int, threads: int = 1) -> None:
@@ -152,10 +152,10 @@ class Batch:
         before, after = self._state = self._state or self._kernel_state()
         work = (*before, actions, out[:], *after)
         if self._threads:
-            self._threads.step(type(self)._step_kernel, work)
+            self._threads.step(self._step_kernel, work)
             return out
         if self._kernel is None:
-            self._kernel = specialise(type(self)._step_kernel, work, 0, 0)
+            self._kernel = specialise(self._step_kernel, work, 0, 0)
         self._kernel(work, 0, self.size)
         return out
 

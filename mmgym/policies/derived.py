@@ -125,7 +125,8 @@ def _read(observations: Observations) -> _Seen:
 def _begun(seen: _Seen, memory: Memory | None, first: Values) -> Memory:
     """``memory``, but as it stands before the first observation where ``first`` is set."""
     track = first_track(seen.estimate_m - seen.move_m, seen.error_m, seen.step_m)
-    levels = Levels(seen.pilots_db, *[seen.best_db] * 5, *[seen.best_expected_db] * 3, seen.best_db)
+    pilot_db, expected_db = seen.best_db, seen.best_expected_db
+    levels = Levels._make([seen.pilots_db, *[pilot_db] * 5, *[expected_db] * 3, pilot_db])
     fresh = Memory(track, levels)
     return fresh if memory is None else either(first, fresh, memory)
 

@@ -91,6 +91,23 @@ class DistancePolicy(BatchPolicy):
 
 
 @dataclass(frozen=True)
+class MovedPolicy(BatchPolicy):
+    """Query once the estimate is ``distance_m`` from where it was at the last query."""
+
+    distance_m: float
+
+    def __post_init__(self) -> None:
+        check_number("the distance", self.distance_m, low=0)
+
+    def queries(self, observations: Observations) -> Mask:
+        return moved_m(observations) >= self.distance_m
+
+
+def moved_m(observations: Observations) -> Observations:
+    return np.hypot(*(quantity(observations, f"since_query_{n}") for n in ("forward", "left")))
+
+
+@dataclass(frozen=True)
 class SnrFloorPolicy(BatchPolicy):
     """Query when the best pilot is less than ``level_db`` above the noise floor."""
 
@@ -137,7 +154,7 @@ class LinearPolicy(BatchPolicy):
 
     def queries(self, observations: Observations) -> Mask:
         weights = self.pilot, self.expected, self.age, self.distance
-        return sum(map(np.multiply, linear_terms(observations), weights)) > self.limit
+        return np.greater(sum(map(np.multiply, linear_terms(observations), weights)), self.limit)
 
 
 def linear_terms(observations: Observations) -> list[Observations]:

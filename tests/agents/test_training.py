@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 
 import gymnasium
@@ -90,6 +91,59 @@ def test_the_seed_decides_the_weights(algorithm):
     )
     assert all(np.array_equal(first[name], again[name]) for name in first)
     assert not all(np.array_equal(first[name], other[name]) for name in first)
+
+
+def edited(algorithm, steps, **changes):
+    job = job_for(algorithm, steps)
+    options = job.recipe.options | changes.pop("options", {})
+    return job.model_copy(
+        update={"recipe": job.recipe.model_copy(update=changes | {"options": options})}
+    )
+
+
+def test_dqn_counts_across_rounds():
+    options = {
+        "learning_starts": 3_000,
+        "target_update_interval": 3_840,
+        "exploration_fraction": 0.5,
+    }
+    job = edited("dqn", 7_680, round_steps=1_280, options=options)
+    checkpoints = [Checkpoint()]
+    while checkpoints[-1].steps < job.steps:
+        checkpoints.append(train_round(job, checkpoints[-1]))
+
+    def changed(name):
+        weights = [c.state[f"weights/{name}.q_net.0.weight"] for c in checkpoints[1:]]
+        return [not np.array_equal(*pair) for pair in itertools.pairwise(weights)]
+
+    assert changed("q_net") == [False, True, True, True, True]
+    assert changed("q_net_target") == [False, True, False, False, True]
+    rates = [
+        models.build_model(job, TrainingEnv(job), 0, done, 1_280).exploration_rate
+        for done in (0, 1_920, 3_840, 6_400)
+    ]
+    assert rates == pytest.approx([0.5, 0.275, 0.05, 0.05])
+    with pytest.raises(ValueError, match="train nothing"):
+        job_for("dqn", 1_000)
+
+
+def test_rounds_are_whole_rollouts_and_the_true_steps_are_reported():
+    job = edited("ppo", 2_400, envs=8, round_steps=400, options={"n_steps": 128, "batch_size": 256})
+    history = trained(job).history
+    assert [figures["steps"] for figures in history] == [1_024, 2_048, 3_072]
+    assert [figures["train/learning_rate"] for figures in history] == pytest.approx(
+        [2e-3, 1e-3, 1e-3]
+    )
+
+
+def test_training_starts_from_a_saved_policy_and_takes_each_part_of_a_mix():
+    mix = ({"task.location_error_m": 2}, {"task": {"location_error_m": 4}})
+    job = edited("ppo", 1, start="ppo-paper-wide", mix=mix, learning_rate=1e-9)
+    radii_m = TrainingEnv(job).reset()[:, mmgym.observation_names().index("location_error")] * 20
+    assert radii_m.tolist() == pytest.approx([2] * 128 + [4] * 128)
+    policy, start = trained(job).best, mmgym.load_policy("ppo-paper-wide")
+    assert policy.weights["weight_1"] == pytest.approx(start.weights["weight_1"], abs=1e-5)
+    assert policy.card.trained_on["task.location_error_m"] == (2, 4)
 
 
 @pytest.fixture(scope="module")

@@ -65,3 +65,15 @@ def test_one_observation_or_a_batch(name):
 def test_bad_names(name, message):
     with pytest.raises(mmgym.PolicyError, match=message):
         mmgym.load_policy(name)
+
+
+def test_the_linear_rule_holds_the_simple_ones_and_beats_them_once_tuned():
+    simple = {
+        "threshold:0.6": f"linear:0,0,0,1,{np.log1p(0.6)}",
+        "snr-floor:9": "linear:-1,0,0,0,-9",
+    }
+    results = mmgym.evaluate([*simple, *simple.values(), "linear", "snr-floor"], episodes=400)
+    figures = results.policies
+    for name, same in simple.items():
+        assert figures[name]["return_mean"] == figures[same]["return_mean"]
+    assert figures["linear"]["gap_closed_ci95"][0] > max(0.1, figures["snr-floor"]["gap_closed"])
