@@ -47,10 +47,7 @@ class VectorDerivedObservation(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], keep_observation: bool = False) -> None:
         super().__init__(env)
-        base: Any = env.unwrapped
-        self._inputs, space = inputs_and_space(
-            base.get_attr("observation_names")[0], keep_observation
-        )
+        self._inputs, space = inputs_and_space(_names_of(env), keep_observation)
         self.single_observation_space = space
         self.observation_space = batch_space(space, env.num_envs)
         self._last = np.zeros((env.num_envs, self._inputs.size), np.float32)
@@ -79,3 +76,9 @@ class VectorDerivedObservation(VectorWrapper):
                 info["final_obs"][k] = inputs
         self._last = self._inputs(observations)
         return self._last.copy(), rewards, terminated, truncated, info
+
+
+def _names_of(envs: VectorEnv[Any, Any, Any]) -> Any:
+    """Of mmgym's own batch, or of Gymnasium's wrapping of single environments."""
+    base: Any = envs.unwrapped
+    return getattr(base, "observation_names", None) or base.get_attr("observation_names")[0]

@@ -50,6 +50,8 @@ def test_plain_arrays_act_as_the_model_does(algorithm):
     model = models.build_model(job, TrainingEnv(job), 0, 0, 1)
     for parameter in model.policy.parameters():
         parameter.data.normal_(0, 0.3 if parameter.ndim > 1 else 0.01)
+        if parameter.ndim > 1:  # So that neither action always wins.
+            parameter.data -= parameter.data.mean(dim=1, keepdim=True)
     policy, envs = (
         models.export(model, job),
         gymnasium.make_vec(ENV_ID, 16, scenario=SHORT, autoreset_mode="SameStep"),

@@ -1,3 +1,4 @@
+import itertools
 import re
 
 import gymnasium
@@ -21,7 +22,7 @@ def test_the_filter_comes_near_the_least_squares_line():
     seen_m = true_m + rng.normal(0, 5, (*true_m.shape, 2)) @ [1, 1j]
     step_m = np.full(4000, 3.0)
     track = first_track(seen_m[0], np.full(4000, 10.0), step_m)
-    for before, now in zip(seen_m, seen_m[1:], strict=False):
+    for before, now in itertools.pairwise(seen_m):
         track = next_track(track, now, now - before, step_m)
     line_m2 = 25 * 2 * (2 * steps - 1) / (steps * (steps + 1))
     assert np.mean(abs(track.position_m - true_m[-1]) ** 2) / 2 == pytest.approx(line_m2, rel=0.25)
