@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from mmgym.engine.batch import Batch
 from mmgym.engine.dynamics import FADING
+from mmgym.engine.simulation import Simulation
 from mmgym.jit.lanes import WIDTH
 from mmgym.radio.blockage import ABSENT_M
 from mmgym.world.geometry import rotation
 from mmgym.world.obstacles import HALF_FOOTPRINTS_M
+from mmgym.world.passes import Pass, Replay
 from mmgym.world.path_map import Floats, Indices
 from mmgym.world.streets import Street
 
@@ -48,8 +50,52 @@ class Snapshot(NamedTuple):
     """The episode's excess loss, over the least."""
 
 
-def snapshot(batch: Batch, k: int) -> Snapshot:
+class PassSnapshot(NamedTuple):
+    """The same for a measured pass."""
+
+    simulation: Simulation
+    seed: int
+    number: int
+    """Of the episode, among its seed's."""
+    replay: Replay
+    played: Pass
+    step: int
+    estimate_m: Floats
+    distance: float
+
+    def held_cells(self, queried: NDArray[np.bool_]) -> Indices:
+        """The database's row at point 0 and after each of some actions, by playing them again."""
+        batch = Batch(self.simulation, 1)
+        batch.seed(self.seed)
+        batch.episodes["number"] = self.number
+        batch.restart()
+        slots = [batch.episodes["slot"].item()]
+        for action in queried.astype(np.int64)[:, None]:
+            batch.step(action)
+            slots.append(batch.episodes["slot"].item())
+        return self.simulation.lookups.map_points[slots]
+
+
+def pass_snapshot(batch: Batch, k: int) -> PassSnapshot:
+    episode = batch.episodes[k]
+    replay, played = batch.simulation.passes[episode["walk"]]
+    site = replay.site
+    return PassSnapshot(
+        simulation=batch.simulation,
+        seed=int(episode["seed"]),
+        number=int(episode["number"]) - 1,
+        replay=replay,
+        played=played,
+        step=int(episode["step"]),
+        estimate_m=episode["estimate_m"] @ rotation(site.azimuth_deg).T + site.station_m,
+        distance=float(episode["distance"]),
+    )
+
+
+def snapshot(batch: Batch, k: int) -> Snapshot | PassSnapshot:
     simulation, episode = batch.simulation, batch.episodes[k]
+    if simulation.replays:
+        return pass_snapshot(batch, k)
     street, number = simulation.walks[episode["walk"]]
     antennas = simulation.lookups.antennas[episode["antennas"]]
     origin_m = street.base_station_m[:2]

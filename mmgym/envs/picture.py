@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from mmgym.engine.snapshot import Snapshot
+from mmgym.engine.snapshot import PassSnapshot, Snapshot
+from mmgym.envs import pass_picture
 from mmgym.radio import arrays
 from mmgym.radio.legs import path_vertices
 from mmgym.scenario import Scenario
@@ -21,6 +22,12 @@ from mmgym.world.streets import TRUE_PATHS
 
 _SIZE_INCHES, _DPI = (9.6, 5.6), 100
 _TRUE, _HELD, _ESTIMATE = "#1f77b4", "#ff7f0e", "#9467bd"
+_ON_STREET = (0.07, 0.42, 0.91, 0.46), (0.07, 0.09, 0.91, 0.23)
+_ON_PASS = (
+    *((0.07, 0.09, 0.27, 0.77), (0.42, 0.09, 0.49, 0.23)),
+    *((0.42, 0.39, 0.49, 0.45), (0.92, 0.39, 0.012, 0.45)),
+)
+"""Boxes for the map and the rate, and on a pass for the SNR by beam and its colours."""
 
 
 def can_open_windows() -> bool:
@@ -38,11 +45,31 @@ class Picture:
         else:
             self._figure = Figure(figsize=_SIZE_INCHES, dpi=_DPI)
             FigureCanvasAgg(self._figure)
-        self._street = self._figure.add_axes((0.07, 0.42, 0.91, 0.46))
-        self._rate = self._figure.add_axes((0.07, 0.09, 0.91, 0.23))
+        measured = bool(scenario.scene.measurements)
+        self._axes = [self._figure.add_axes(box) for box in (_ON_PASS if measured else _ON_STREET)]
+        self._street, self._rate = self._axes[:2]
 
-    def draw(self, now: Snapshot, rates_bps: Floats, queried: NDArray[np.bool_]) -> None:
+    def draw(
+        self, now: Snapshot | PassSnapshot, rates_bps: Floats, queried: NDArray[np.bool_]
+    ) -> None:
         self._street.clear()
+        if isinstance(now, PassSnapshot):
+            points, titled = len(now.played.xy_m), self._axes[2]
+            pass_picture.draw_moment(self._street, titled, self._axes[3], now, queried)
+        else:
+            points, titled = len(now.walk), self._street
+            self._draw_street(now)
+        self._figure.legends.clear()
+        legend = self._street.get_legend_handles_labels()
+        self._figure.legend(*legend, loc="upper center", ncols=6, frameon=False, fontsize=9)
+        titled.set_title(
+            f"point {now.step} of {points - 1}    d = {now.distance:.2f}    "
+            f"queries: {queried.sum()}",
+            fontsize=10,
+        )
+        self._draw_rate(rates_bps / 1e6, queried, points)
+
+    def _draw_street(self, now: Snapshot) -> None:
         walk_m = now.street.path_map.points_m[now.walk, :2]
         view_m = np.vstack([walk_m, now.street.base_station_m[:2]])
         view = MapView(self._street, view_m, max(now.location_error_m + 2, 14))
@@ -53,15 +80,6 @@ class Picture:
         _draw_paths(view, now)
         self._draw_beams(view, now)
         _draw_user(view, now, walk_m[now.step])
-        self._figure.legends.clear()
-        legend = self._street.get_legend_handles_labels()
-        self._figure.legend(*legend, loc="upper center", ncols=6, frameon=False, fontsize=9)
-        self._street.set_title(
-            f"point {now.step} of {len(now.walk) - 1}    d = {now.distance:.2f}    "
-            f"queries: {queried.sum()}",
-            fontsize=10,
-        )
-        self._draw_rate(rates_bps / 1e6, queried, len(now.walk))
 
     def pixels(self) -> NDArray[np.uint8]:
         self._figure.canvas.draw()

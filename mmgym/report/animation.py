@@ -26,7 +26,8 @@ def animate(policy: AnyPolicy, task: Task, seed: int, path: Path | None) -> Roll
     (rollout,) = play(policy, task, seed, 1)
     actions = rollout.info["queried"][: rollout.steps[0], 0]
     stride = -(-len(actions) // _MOST_FRAMES)
-    with PathSkeletonEnv(task.scenario, render_mode="rgb_array" if path else "human") as env:
+    scenario = task.simulation_for(seed).scenario
+    with PathSkeletonEnv(scenario, render_mode="rgb_array" if path else "human") as env:
         env.reset(seed=seed)
         frames = []
         for step in range(len(actions) + 1):

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mmgym.report.charts import COLOURS, Chart, band, panels, shortened, side_legend
+from mmgym.report.pass_charts import pass_charts
 from mmgym.study.comparison import ORACLE, RULE, Comparison
 from mmgym.study.objectives import Objective
 from mmgym.world.drawing import MapView
@@ -17,7 +18,8 @@ _MOST_WALKS_DRAWN = 32
 
 
 def comparison_charts(results: Comparison, histories: Mapping[str, History]) -> list[Chart]:
-    charts = [_frontier(results), _rate_along_walk(results), _query_map(results)]
+    charts = [_frontier(results), _rate_along_walk(results)]
+    charts += pass_charts(results) if results.task.simulation.replays else [_query_map(results)]
     return [*charts, _learning_curves(results, histories)] if histories else charts
 
 
@@ -54,15 +56,21 @@ def _frontier(results: Comparison) -> Chart:
 
 def _rate_along_walk(results: Comparison) -> Chart:
     figure, (axes,) = panels()
+    measured = bool(results.task.simulation.replays)
+    step, label = (
+        (1, "sample of the pass")
+        if measured
+        else (results.task.simulation.step_m, "distance walked (m)")
+    )
     main = {*results.contenders, *results.roles.values(), "distance", "always", "never"}
     for name, colour in _colours(results).items():
         if name in main:
             rates = [rate.estimate() for rate in results.outcomes[name].score.point_rates_mbps]
-            walked_m = [results.task.simulation.step_m * k for k in range(1, len(rates) + 1)]
-            band(axes, walked_m, rates, color=colour, linewidth=1.3, label=name)
+            walked = [step * k for k in range(1, len(rates) + 1)]
+            band(axes, walked, rates, color=colour, linewidth=1.3, label=name)
     threshold_mbps = results.task.scenario.task.rate_threshold_mbps
     axes.axhline(threshold_mbps, color="#999999", linestyle="--", linewidth=1, label="R_th")
-    axes.set(xlabel="distance walked (m)", ylabel="mean rate (Mbps)", ylim=(0, None))
+    axes.set(xlabel=label, ylabel="mean rate (Mbps)", ylim=(0, None))
     side_legend(axes)
     caption = "The mean over the test episodes, in a band of its 95% interval."
     return Chart("rate_along_walk", "Rate along the walk", caption, figure)
@@ -114,6 +122,6 @@ def _learning_curves(results: Comparison, histories: Mapping[str, History]) -> C
     side_legend(axes)
     caption = (
         "The checkpoint that does best on the validation episodes is the one tested. Dashed lines "
-        "are from the test episodes, so they are a little off."
+        "are from the test episodes, so they are not quite comparable."
     )
     return Chart("learning_curves", "Learning curves", caption, figure)

@@ -33,7 +33,7 @@ def comparison_tables(results: Comparison) -> list[Table]:
                 f"{results.pilots_per_step(name):.1f}",
             ]
         )
-    title = f"{results.task.scenario.name}: {results.episodes:,} test episodes, 95% intervals"
+    title = f"{results.task.scenario.name}: {_played(results)}, 95% intervals"
     first = ["Policy", "Tuned to", "Mbps" if by_rate else "Return", "Over T_D rule", "Gap closed %"]
     second = [
         "Policy",
@@ -50,6 +50,13 @@ def comparison_tables(results: Comparison) -> list[Table]:
             link,
         ),
     ]
+
+
+def _played(results: Comparison) -> str:
+    simulation = results.task.simulation_for(results.seed)
+    if passes := len(simulation.passes):
+        return f"{passes:,} measured {simulation.scenario.scene.passes} passes"
+    return f"{results.episodes:,} test episodes"
 
 
 def figures_csv(results: Comparison) -> str:

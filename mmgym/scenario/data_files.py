@@ -18,6 +18,8 @@ SIONNA = "sionna:"
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _MESH = re.compile(r"""value=["']([^"']+\.ply)["']""", re.I)
+_DEEPSENSE_POWER = re.compile(rb"unit1[\W_]*pwr[\W_]*60ghz", re.I)
+_DEEPSENSE_NUMBERS = re.compile(r"""(?:^|[,;\t|"])\s*([^,;\t|"\n]+\.txt)""", re.I | re.M)
 
 
 def absolute(value: Any, folder: Path) -> Any:
@@ -43,11 +45,26 @@ def data_files(scenario: Scenario) -> dict[str, tuple[Path, ...]]:
     return named
 
 
+def is_deepsense_table(path: Path) -> bool:
+    """Whether it is the CSV file of a downloaded DeepSense scenario, whose cells name files."""
+    if path.suffix.lower() == ".csv" and path.is_file():
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            return bool(_DEEPSENSE_POWER.search(file.read(2**12).replace(b"\0", b"")))
+    return False
+
+
 def members(path: Path) -> list[Path]:
     """Every file that a name stands for: a folder's, a Shapefile's, a scene's or a prefix's."""
     found = [path]
     if path.is_dir():
         found += path.rglob("*")
+        if tables := [file for file in found if is_deepsense_table(file)]:
+            found = [file for file in found if file.suffix.lower() == ".txt"] + tables  # No images.
+            found += path.glob("*.npy")
+    elif is_deepsense_table(path):
+        with contextlib.suppress(ScenarioError):
+            names = set(_DEEPSENSE_NUMBERS.findall(read_text(path)))
+            found += (local_path(name, path.parent) for name in names)
     elif not path.exists():
         found += path.parent.glob(glob.escape(path.name) + "_*")
     elif path.suffix.lower() == ".shp":

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmgym import seeds
+from mmgym.engine.simulation import Simulation
 from mmgym.study.rollouts import Rollout
 from mmgym.study.statistics import Statistic, share_interval
 from mmgym.tasks import Task
@@ -35,31 +37,34 @@ class Score:
     def keeps_budget(self, risk: float) -> bool:
         """Within sampling error: a policy tuned up to the budget lands on either side by chance."""
         over = self.statistics["over_budget_share"].samples
-        return share_interval(int(over.sum()), len(over))[0] <= risk
+        return share_interval(round(over.sum()), len(over))[0] <= risk
 
 
 def score(rollouts: Iterable[Rollout], task: Task) -> Score:
-    tally = _Tally(task)
+    """Intervals are over episodes, or over passes where these are measured."""
+    tally = None
     for rollout in rollouts:
+        tally = tally or _Tally(task.simulation_for(rollout.first_seed))
         tally.add(rollout)
+    assert tally is not None
     return tally.finish()
 
 
 class _Tally:
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._bin_mbps = task.scenario.radio.bandwidth_mhz / _BINS_PER_BIT
+    def __init__(self, simulation: Simulation) -> None:
+        self._settings = simulation.scenario.task
+        self._turns = len(simulation.passes) or seeds.MOST_EPISODES
+        """After how many episodes the same pass comes again."""
+        self._bin_mbps = simulation.scenario.radio.bandwidth_mhz / _BINS_PER_BIT
         self._episodes = 0
         self._means: dict[str, list[Floats]] = {}
         self._histograms = np.zeros((_GROUPS, _MOST_BITS * _BINS_PER_BIT))
-        self._point_sums_mbps, self._point_visits = np.zeros(
-            (2, _GROUPS, task.simulation.most_steps)
-        )
-        self._starts = np.cumsum([0, *map(len, task.simulation.walks_m)])
+        self._point_sums_mbps, self._point_visits = np.zeros((2, _GROUPS, simulation.most_steps))
+        self._starts = np.cumsum([0, *map(len, simulation.walks_m)])
         self._queries, self._visits = np.zeros((2, self._starts[-1]))
 
     def add(self, rollout: Rollout) -> None:
-        settings, played = self._task.scenario.task, rollout.played
+        settings, played = self._settings, rollout.played
         rates_mbps = rollout.info["rate_bps"] / 1e6
         under = (played & (rates_mbps < settings.rate_threshold_mbps)).sum(axis=0) / rollout.steps
         for name, values in {
@@ -72,7 +77,7 @@ class _Tally:
             self._means.setdefault(name, []).append(values)
 
         step, episode = np.nonzero(played)
-        group, rates_mbps = (self._episodes + episode) % _GROUPS, rates_mbps[played]
+        group, rates_mbps = (self._episodes + episode) % self._turns % _GROUPS, rates_mbps[played]
         point = self._starts[rollout.walks[episode]] + step + 1
         rate_bin = (rates_mbps / self._bin_mbps).astype(int)
         _add_at(self._histograms, (group, rate_bin), 1.0)
@@ -84,7 +89,8 @@ class _Tally:
 
     def finish(self) -> Score:
         statistics = {
-            name: Statistic.mean(np.concatenate(parts)) for name, parts in self._means.items()
+            name: Statistic.mean(np.concatenate(parts)).by_turn(self._turns)
+            for name, parts in self._means.items()
         }
         histograms = self._leaving_one_out(self._histograms)
         bins = np.flatnonzero(histograms[0])[-1] + 1
@@ -111,7 +117,7 @@ class _Tally:
 
     def _leaving_one_out(self, by_group: Floats) -> Floats:
         """The sum of all groups, and then the sums with each group left out."""
-        total, groups = by_group.sum(axis=0), min(_GROUPS, self._episodes)
+        total, groups = by_group.sum(axis=0), min(_GROUPS, self._episodes, self._turns)
         return np.vstack([total, total - by_group[:groups] * (groups > 1)])
 
 

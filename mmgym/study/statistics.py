@@ -37,15 +37,25 @@ class Statistic(NamedTuple):
 
     value: float
     samples: Floats
+    is_share: bool = False
+    """Whether it is the share of episodes in which something happened."""
 
     @classmethod
     def mean(cls, samples: Floats) -> "Statistic":
-        return cls(float(np.mean(samples, dtype=float)), samples)
+        return cls(float(np.mean(samples, dtype=float)), samples, samples.dtype == bool)
 
     @classmethod
     def jackknife(cls, value: float, leaving_one_out: Floats) -> "Statistic":
         groups = len(leaving_one_out)
         return cls(value, groups * value - (groups - 1) * leaving_one_out)
+
+    def by_turn(self, turns: int) -> "Statistic":
+        """A mean whose episodes come round again after ``turns``. Repeats make one sample."""
+        if len(self.samples) <= turns:
+            return self
+        turn = np.arange(len(self.samples)) % turns
+        means = np.bincount(turn, self.samples.astype(float)) / np.bincount(turn)
+        return Statistic(float(means.mean()), means, self.is_share)
 
     def minus(self, other: "Statistic") -> "Statistic":
         samples = np.subtract(self.samples, other.samples, dtype=float)
@@ -59,8 +69,8 @@ class Statistic(NamedTuple):
     def estimate(self) -> Estimate:
         """By Student's t, or for a share of episodes by Wilson's score."""
         count = len(self.samples)
-        if self.samples.dtype == bool:
-            return Estimate(self.value, share_interval(int(self.samples.sum()), count))
+        if self.is_share:
+            return Estimate(self.value, share_interval(round(self.samples.sum()), count))
         if count < 2:
             return Estimate(self.value, None)
         error = float(np.std(self.samples, ddof=1, dtype=float)) / math.sqrt(count)

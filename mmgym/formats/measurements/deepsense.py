@@ -1,0 +1,113 @@
+"""A DeepSense 6G scenario: a table of paths to text files as downloaded, or ``.npy`` arrays."""
+
+import functools
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from mmgym.errors import ScenarioError
+from mmgym.formats.columns import read_columns
+from mmgym.formats.measurements.samples import Samples, pass_name
+from mmgym.text import check_file, local_path, read_text
+from mmgym.world.path_map import Floats
+
+_PASS, _POWER, _STATION = "seq_index", "unit1_pwr_60ghz", "unit1_loc"
+_USER, _CORRECTED = "unit2_loc", "unit2_loc_cal"
+_KEYS = (_PASS, _POWER, _STATION, _CORRECTED, _USER)
+_ARRAY = re.compile(rf"(?P<site>.*?)_?(?P<key>{'|'.join(_KEYS)})(?:_\d+-\d+)?\.npy", re.I)
+
+
+def array_files(files: Iterable[Path]) -> dict[Path, dict[str, Path]]:
+    """The ``.npy`` files of each scenario among some files, by its prefix and their keys."""
+    sites: dict[Path, dict[str, Path]] = {}
+    for file in files:
+        if name := _ARRAY.fullmatch(file.name):
+            keys = sites.setdefault(file.parent / name["site"], {})
+            if (other := keys.setdefault(name["key"].lower(), file)) != file:
+                raise ScenarioError(f"{file}: it and {other.name} both hold {name['key']}")
+    return sites
+
+
+def read_arrays(path: Path, files: Mapping[str, Path]) -> Samples:
+    user = _CORRECTED if _CORRECTED in files else _USER
+    for key in (_PASS, _POWER, _STATION, user):
+        if key not in files:
+            raise ScenarioError(f"{path}: its .npy file of {key} is missing")
+    arrays = {key: _array(file) for key, file in files.items()}
+    for key, array in arrays.items():
+        if len(array) != len(arrays[_PASS]):
+            raise ScenarioError(
+                f"{path}: {key} has {len(array):,} samples, but {_PASS} has {len(arrays[_PASS]):,}"
+            )
+    return _samples(path, arrays)
+
+
+def read_download(path: Path) -> Samples:
+    """From its table. A sample whose file is absent counts as missing."""
+    layouts = [(_PASS, _POWER, _STATION, user) for user in (_USER, _CORRECTED)]
+    table = read_columns(path, dict.fromkeys(_KEYS, ()), layouts, labels=_KEYS[1:], blanks=True)
+    numbers = functools.cache(lambda name: _numbers(name, path))
+    arrays = {_PASS: table.values[_PASS][:, None]}
+    for key, names in table.labels.items():
+        rows = [numbers(name) for name in names]
+        width = int(np.bincount([len(row) for row in rows if len(row)] or [0]).argmax())
+        if width:
+            arrays[key] = np.array(
+                [_full(*one, width, path) for one in zip(rows, names, strict=True)]
+            )
+        elif key != _CORRECTED and not (key == _USER and _CORRECTED in table.labels):
+            raise ScenarioError(f"{path}: no file of {key} is there, such as {names[0]!r}")
+    if not arrays.keys() & {_USER, _CORRECTED}:
+        raise ScenarioError(f"{path}: no file of {_USER} is there")
+    return _samples(path, arrays)
+
+
+def _array(file: Path) -> Floats:
+    """(samples, numbers)."""
+    check_file(file)
+    try:
+        array = np.lib.format.open_memmap(file, mode="r")
+        if array.dtype.kind not in "iuf" or array.size == 0:
+            raise ValueError(f"it holds {array.size} of {array.dtype}")
+        return np.array(array, float).reshape(len(array), -1)
+    except (OSError, ValueError, TypeError, EOFError) as error:
+        raise ScenarioError(f"{file}: not an array of real numbers: {error}") from None
+
+
+def _numbers(name: str, table: Path) -> Floats:
+    file = local_path(name, table.parent)
+    if not file.is_file():
+        return np.empty(0)
+    words = re.findall(r"[^\s,;]+", read_text(file))
+    try:
+        return np.array(words, float)
+    except ValueError:
+        raise ScenarioError(f"{file}: it should hold nothing but numbers") from None
+
+
+def _full(numbers: Floats, name: str, width: int, table: Path) -> Floats:
+    if len(numbers) not in (0, width):
+        raise ScenarioError(f"{table}: {name} has {len(numbers)} numbers, and most have {width}")
+    return numbers if len(numbers) else np.full(width, np.nan)
+
+
+def _samples(path: Path, arrays: Mapping[str, Floats]) -> Samples:
+    corrected = _CORRECTED in arrays and not np.isnan(arrays[_CORRECTED]).all()
+    user = _CORRECTED if corrected or _USER not in arrays else _USER
+    for key in (user, _STATION):
+        if arrays[key].shape[1] < 2:
+            raise ScenarioError(f"{path}: {key} should hold a latitude and a longitude")
+    power = arrays[_POWER]
+    if (wrong := (power < 0) | np.isinf(power)).any():
+        raise ScenarioError(f"{path}: {_POWER} should hold linear powers, not {power[wrong][0]:g}")
+    return Samples(
+        path,
+        passes=[pass_name(str(number)) for number in arrays[_PASS][:, 0]],
+        places=arrays[user][:, [1, 0]],
+        in_degrees=True,
+        levels=power,
+        with_noise=True,
+        stations=arrays[_STATION][:, [1, 0]],
+    )
