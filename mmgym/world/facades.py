@@ -42,8 +42,8 @@ class Facades(NamedTuple):
         joined = (ring[:-1] == ring[1:]) & (xy_m[:-1] != xy_m[1:]).any(axis=1)
         return cls(xy_m[:-1][joined], xy_m[1:][joined], owner[ring[:-1][joined]])
 
-    def where(self, chosen: NDArray[np.bool_]) -> Self:
-        return type(self)(*(column[chosen] for column in self))
+    def where(self, chosen: NDArray[np.bool_] | Indices) -> Self:
+        return type(self)(self.starts_m[chosen], self.ends_m[chosen], self.owners[chosen])
 
     @property
     def lengths_m(self) -> Floats:
@@ -71,9 +71,9 @@ def draw_mounts(facades: Facades, block: Block, rng: np.random.Generator) -> Ite
     facades = facades.where(suitable) if suitable.any() else facades
     if len(lengths_m := facades.lengths_m) == 0:
         return
-    wall = rng.choice(len(lengths_m), _TRIES, p=lengths_m / lengths_m.sum())
-    starts_m, ends_m, owners = (column[wall] for column in facades)
-    normals, along = facades.normals[wall], rng.uniform(0.1, 0.9, (_TRIES, 1))
+    walls = facades.where(rng.choice(len(lengths_m), _TRIES, p=lengths_m / lengths_m.sum()))
+    starts_m, ends_m, owners = walls
+    normals, along = walls.normals, rng.uniform(0.1, 0.9, (_TRIES, 1))
     xy_m = starts_m + along * (ends_m - starts_m) + MOUNT_M * normals
     z_m = rng.uniform(HEIGHTS_M[0], np.clip(block.heights_m[owners], *HEIGHTS_M))
     azimuths_deg = azimuth_deg(normals) + rng.uniform(-_SQUINT_DEG, _SQUINT_DEG, _TRIES)

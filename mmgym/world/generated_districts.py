@@ -20,7 +20,8 @@ _CENTRE_M = 50.0
 _BEND_EVERY_M = 70.0
 _SMALLEST_M2 = 25.0
 _MATERIALS: dict[MaterialName, float] = {
-    "brick": 0.5,
+    "brick": 0.35,
+    "marble": 0.15,
     "concrete": 0.22,
     "glass": 0.18,
     "wood": 0.05,

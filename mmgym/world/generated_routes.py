@@ -22,6 +22,8 @@ _USUAL_SHADOW_M = 15.0
 """Likewise for how far out of view they end."""
 _LEAST_IN_VIEW = 0.6
 """Of a walk. Beyond the first corner a millimetre-wave link is soon lost."""
+_MOST_BY_ONE_STATION = 0.8
+"""Of a walk, where there are several."""
 _OFF_PAVEMENT_ODDS = 0.3
 _SAME_STATION_ODDS = 0.001
 """Of a walk that ends where the station that it starts with is still the best."""
@@ -61,7 +63,7 @@ class _Planner:
         ranges_m = effective_ranges_m(positions_m, ground.cells_m, seen)
         self._serving, ranges_m = ranges_m.argmin(axis=0), np.sort(ranges_m, axis=0)
         liking = np.where(ground.on_pavement, 1, _OFF_PAVEMENT_ODDS)
-        self._seen = seen.any(axis=0)
+        self._seen = np.logical_or.reduce(seen)
         shadow_m = ground.distances_to_m(self._seen)
         self._end_odds = liking * np.exp(-shadow_m / _USUAL_SHADOW_M)
         self._via_odds, self._ranges_m = liking * self._seen, ranges_m[0]
@@ -103,7 +105,11 @@ class _Planner:
         while min(len(there), len(back)) > 1 and there[-2] == back[-2]:
             del there[-1], back[-1]
         way = there + back[::-1]
-        return cells_m[way if self._seen[way].mean() >= _LEAST_IN_VIEW else [via]]
+        return cells_m[way if self._is_worth_walking(way) else [via]]
+
+    def _is_worth_walking(self, way: list[int]) -> bool:
+        stays = np.bincount(self._serving[way]).max() > _MOST_BY_ONE_STATION * len(way)
+        return self._seen[way].mean() >= _LEAST_IN_VIEW and not (stays and len(self._mounts) > 1)
 
     def _end(self, costs_m: Floats, wanted_m: float, odds: Floats) -> int:
         """A cell about as far off as wanted, or else as far as there are any."""

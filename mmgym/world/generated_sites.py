@@ -80,8 +80,8 @@ def site_by(block: Block, walks_m: tuple[Floats, ...], rng: np.random.Generator)
             "base_station.position_m, or leave the walk out"
         )
     positions_m = np.array([mount.position_m for mount in mounts])
-    best = in_view(block, positions_m, samples_along(walks_m)).sum(axis=1).argmax()
-    return Layout(block, *mounts[best], walks_m, is_site=True)
+    best = mounts[int(in_view(block, positions_m, samples_along(walks_m)).sum(axis=1).argmax())]
+    return Layout(block, best.position_m, best.azimuth_deg, walks_m, is_site=True)
 
 
 def _open_sites(

@@ -43,9 +43,8 @@ class Ground:
     @functools.cached_property
     def graph(self) -> sparse.csr_array:
         """Moves to the eight cells around that cut no corner. Those on pavements cost less."""
-        numbers = np.full(self.walkable.shape, -1, np.int32)
-        numbers[self.walkable] = np.arange(len(self.cells_m))
-        cells, numbers = np.flatnonzero(self.walkable)[:, None], numbers.ravel()
+        cells, numbers = np.flatnonzero(self.walkable)[:, None], np.full(self.built.size, -1, "i4")
+        numbers[self.walkable.ravel()] = np.arange(len(cells))
         across, up = _MOVES[:, 0] * len(self.walkable), _MOVES[:, 1]
         targets = numbers[cells + across + up]
         is_open = (targets >= 0) & (numbers[cells + across] >= 0) & (numbers[cells + up] >= 0)
@@ -96,7 +95,9 @@ def survey(facades: Facades, mapped: Facades, start_m: Floats, reach_m: float) -
     outdoors = _connected(free, middle)
     is_enclosed = not (outdoors[[0, -1]].any() or outdoors[:, [0, -1]].any())
 
-    on_map = _inside(*((xy_m - corner_m) / CELL_M for xy_m in mapped[:2]), size)
+    on_map = _inside(
+        (mapped.starts_m - corner_m) / CELL_M, (mapped.ends_m - corner_m) / CELL_M, size
+    )
     offsets = np.arange(size) - middle
     within_reach = np.hypot(offsets[:, None], offsets) < middle
     return Ground(

@@ -71,7 +71,7 @@ def _make_room(folder: Path, size: int) -> None:
 
 
 def _pack(pool: Pool) -> Arrays:
-    arrays = {"notes": np.array(pool.notes, str)}
+    arrays: Arrays = {"notes": np.array(pool.notes, str)}
     for number, street in enumerate(pool.streets):
         arrays |= {f"{number}/shared/{name}": one for name, one in _pack_shared(street).items()}
         for station, view in enumerate((street, *street.neighbours)):

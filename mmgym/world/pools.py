@@ -22,7 +22,7 @@ DISTRICT_WALKS = 2
 _SITES, _DISTRICTS, _STEPS = 1, 2, 3
 """Each has random numbers of its own."""
 _SHORTEST_SITE_WALK, _SHORTEST_DISTRICT_WALK = 0.6, 0.15
-"""As shares of ``walk.length_m``."""
+"""As shares of ``walk.length_m``. A walk between stations is never as short as the second."""
 _DISTRICT_TRIES = 20
 
 
@@ -52,7 +52,8 @@ def _members(
 
     def district(number: int, step_m: float) -> Layout:
         rng = np.random.default_rng([scene.seed, number, _DISTRICTS])
-        wanted = draw(min(walk.count, DISTRICT_WALKS), _SHORTEST_DISTRICT_WALK, step_m)
+        shortest = _SHORTEST_SITE_WALK if neighbours else _SHORTEST_DISTRICT_WALK
+        wanted = draw(min(walk.count, DISTRICT_WALKS), shortest, step_m)
         tries = (generate_district(wanted, rng) for _ in range(_DISTRICT_TRIES))
         return _found(next(filter(None, tries), None), "districts")
 

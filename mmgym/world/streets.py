@@ -148,10 +148,17 @@ def _with_some_path(path_map: PathMap, neighbour: int) -> PathMap:
         return path_map
     message = f"neighbours[{neighbour}] has no path to any point, so it can never serve"
     warnings.warn(message, DataWarning, stacklevel=2)
-    faint = dict.fromkeys(("point", "aod_azimuth_deg", "aoa_azimuth_deg"), (0,))
-    faint |= dict.fromkeys(("aod_zenith_deg", "aoa_zenith_deg", "length_m"), (90,))
-    faint |= {"gain_db": (_FAINT_DB,), "bounces": (2,)}
-    return PathMap(**path_map.arrays() | faint | {"interactions_m": None})
+    return PathMap(
+        points_m=path_map.points_m,
+        point=[0],
+        gain_db=[_FAINT_DB],
+        length_m=[limits.RANGE_M],
+        bounces=[2],
+        aod_azimuth_deg=[0],
+        aod_zenith_deg=[90],
+        aoa_azimuth_deg=[0],
+        aoa_zenith_deg=[90],
+    )
 
 
 def _surroundings(scenario: Scenario, layout: Layout) -> Block:

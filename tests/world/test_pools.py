@@ -93,7 +93,9 @@ def test_a_member_depends_only_on_the_seed_and_its_number(key):
 
 
 def test_sites_are_chosen_beside_a_given_walk():
-    pool = streets_of(town({"scene.sites": 3, "walk.waypoints_m": [[79, 0], [79, 240]]}))
+    pool = streets_of(
+        town({"scene.sites": 3, "walk.count": 32, "walk.waypoints_m": [[79, 0], [79, 240]]})
+    )
     for site in pool:
         assert (site.walks_m[0][:, 0] == 79).all()
         assert abs(site.base_station_m[0] - 79) <= 40
