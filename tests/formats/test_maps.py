@@ -10,7 +10,7 @@ from helpers import field
 from mmgym import DataWarning, ScenarioError
 from mmgym.engine.simulation import build_simulation
 from mmgym.formats.layouts import read_layouts
-from mmgym.formats.maps.footprints import parse_height_m
+from mmgym.formats.maps.tags import parse_height_m
 from mmgym.world.streets import trace_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmgym.DataWarning")
@@ -174,7 +174,8 @@ def test_geojson_in_degrees_and_in_a_projection(tmp_path):
         ("a.osm", town().text()[:-300], "not an OpenStreetMap file.*line"),
         ("a.osm", '<!DOCTYPE osm [<!ENTITY a "aa">]><osm version="0.6"/>', "XML entities"),
         ("a.pbf", "not a PBF file", "not an OpenStreetMap file"),
-        ("a.shp", "", "should end in one of"),
+        ("a.dwg", "", "should end in one of"),
+        ("a.shp", "", "not a Shapefile"),
     ],
     ids=lambda value: value[:24],
 )

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
+from mmgym.formats.gis import Notes
 from mmgym.formats.maps.mitsuba import Mesh
-from mmgym.formats.maps.notes import Notes
 from mmgym.formats.maps.surfaces import Surfaces, are_upright, in_plan, section
 from mmgym.world.buildings import Building
 from mmgym.world.materials import MaterialName
@@ -140,7 +140,7 @@ def _parts(
 ) -> list[tuple[shapely.Polygon, float]]:
     """The footprints and their heights, divided where a tower stands on a podium."""
     footprint, wall = shapely.STRtree(raised_walls).query(footprints, predicate="intersects")
-    solids = []
+    solids = list[tuple[shapely.Polygon, float]]()
     for number, height_m in enumerate(_roof_heights_m(footprints, roofs).tolist()):
         shape, above = footprints[number], raised_walls[wall[footprint == number]]
         steps = _steps(shape, above, roofs) if len(above) else []

@@ -11,7 +11,7 @@ import plyfile
 
 from mmgym import limits
 from mmgym.errors import ScenarioError
-from mmgym.formats.maps.notes import Notes
+from mmgym.formats.gis import Notes, parse_xml
 from mmgym.text import check_file, local_path
 from mmgym.world.materials import NAMES, MaterialName
 from mmgym.world.path_map import Floats
@@ -50,7 +50,8 @@ def installed_scene(name: str) -> Path:
     return scenes[name]
 
 
-def read_meshes(scene: Element, path: Path, notes: Notes) -> list[Mesh]:
+def read_meshes(path: Path, notes: Notes) -> list[Mesh]:
+    scene = parse_xml(path)
     if scene.find(".//include") is not None:
         raise ScenarioError(f"{path}: <include> is not followed; put the shapes in this file")
     _fill_in_defaults(scene)

@@ -1,84 +1,93 @@
-"""Building footprints from OpenStreetMap's XML and PBF files.
+"""Building footprints from OpenStreetMap's nodes, ways and relations."""
 
-Three passes read relations, ways and nodes, each keeping only what the last one asked for. That
-needs no order in the file, and takes the negative ids of an editor's unsaved objects.
-"""
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
-
-import osmium
 import shapely
 
 from mmgym import limits
-from mmgym.errors import ScenarioError
-from mmgym.formats.maps.footprints import Footprint, Notes, Tags, is_building
-from mmgym.text import check_file, read_xml
+from mmgym.formats.gis import Notes
+from mmgym.formats.maps.parts import Footprint
+from mmgym.formats.maps.tags import Tags, is_building
 
-Line = list[tuple[float, float]]
+Place = tuple[float, float]
+"""Longitude and latitude."""
 
 
-def read_osm(path: Path, notes: Notes) -> list[Footprint]:
-    if path.suffix.lower() == ".pbf":
-        check_file(path)
-        source: Any = osmium.io.File(str(path), "pbf")
-    else:
-        source = osmium.io.FileBuffer(read_xml(path).encode(), "osm")
-    try:
-        relations = dict(_multipolygons(source))
-        tagged, lines = _ways(source, {way for _, ways in relations.values() for way in ways})
-    except (RuntimeError, UnicodeError, osmium.InvalidLocationError) as error:
-        raise ScenarioError(
-            f"{path}: not an OpenStreetMap file that can be read: {error}"
-        ) from None
+class Corner(NamedTuple):
+    """A way's node. Overpass's ``out geom`` gives its place here, and may leave out its id."""
 
-    shapes = []
-    for number, (tags, ways) in sorted(relations.items()):
-        complete = all(way in lines for way, role in ways.items() if role != "inner")
-        outlines = [shapely.LineString(lines[way]) for way in ways if way in lines and complete]
-        shapes.append((f"relation {number}", tags, shapely.build_area(shapely.union_all(outlines))))
-        for way in (way for way, role in ways.items() if role != "inner"):
-            if tagged.get(way, {}).get("building") == tags.get("building", ""):
-                del tagged[way]  # The same building again, which would fill in its courtyard.
-    for number, tags in sorted(tagged.items()):
-        line = lines.get(number, [])
+    node: int | None
+    place: Place | None
+
+
+class Member(NamedTuple):
+    way: int
+    role: str
+    corners: list[Corner]
+    """Empty unless the relation lists them itself."""
+
+
+@dataclass
+class Extract:
+    """What a file has that buildings may be made of, in any order."""
+
+    places: dict[int, Place] = field(default_factory=dict)
+    corners: dict[int, list[Corner]] = field(default_factory=dict)
+    buildings: dict[int, Tags] = field(default_factory=dict)
+    multipolygons: dict[int, tuple[Tags, list[Member]]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    def add_way(self, number: int, tags: Tags, corners: list[Corner]) -> None:
+        """Overpass may list a way twice, once with no tags or no nodes."""
+        if corners:
+            self.corners[number] = corners
+        if is_building(tags):
+            self.buildings[number] = tags
+            self._check_size()
+
+    def add_relation(self, number: int, tags: Tags, members: list[Member]) -> None:
+        if tags.get("type") == "multipolygon" and is_building(tags):
+            self.multipolygons[number] = tags, members
+            self._check_size()
+
+    def _check_size(self) -> None:
+        count = len(self.buildings) + len(self.multipolygons)
+        limits.check(count, limits.BUILDINGS, "buildings (cut the map down to the block)")
+
+    def line(self, corners: list[Corner]) -> list[Place]:
+        """The places of some corners, or none if any is missing."""
+        places = [self.places.get(node, place) if node else place for node, place in corners]
+        line = [place for place in places if place]
+        return line if len(line) == len(places) > 1 else []
+
+
+def footprints(extract: Extract, notes: Notes) -> list[Footprint]:
+    found, ways = [], dict(extract.buildings)
+    for number, (tags, members) in sorted(extract.multipolygons.items()):
+        found.append(Footprint(_area(members, extract), tags, f"relation {number}"))
+        for way in (member.way for member in members if member.role != "inner"):
+            if ways.get(way, {}).get("building") == tags.get("building", ""):
+                del ways[way]  # The same building again, which would fill in its courtyard.
+    for number, tags in sorted(ways.items()):
+        line = extract.line(extract.corners.get(number, []))
         closed = len(line) > 3 and line[0] == line[-1]
-        shapes.append((f"way {number}", tags, shapely.Polygon(line if closed else None)))
-    notes.update("skipped for missing nodes or an open ring" for *_, s in shapes if s.is_empty)
-    return [Footprint(shape, tags, name) for name, tags, shape in shapes if not shape.is_empty]
+        found.append(Footprint(shapely.Polygon(line if closed else None), tags, f"way {number}"))
+
+    whole = [footprint for footprint in found if not footprint.shape.is_empty]
+    notes.count("skipped for missing nodes or an open ring", len(found) - len(whole))
+    if found and not whole:
+        notes.remark("from Overpass, ask for the outlines with `out geom;`")
+    for remark in extract.remarks:
+        notes.remark(f"the export may be cut short, as it says {remark.strip()[:200]!r}")
+    return whole
 
 
-def _objects(source: Any, kind: Any) -> Iterator[Any]:
-    items: Any = osmium.FileProcessor(source, kind)
-    return (item for item in items if item.visible)
-
-
-def _multipolygons(source: Any) -> Iterator[tuple[int, tuple[Tags, dict[int, str]]]]:
-    for relation in _objects(source, osmium.osm.RELATION):
-        if relation.tags.get("type") == "multipolygon" and is_building(relation.tags):
-            ways = {member.ref: member.role for member in relation.members if member.type == "w"}
-            yield relation.id, (dict(relation.tags), ways)
-
-
-def _ways(source: Any, members: set[int]) -> tuple[dict[int, Tags], dict[int, Line]]:
-    """The tags of the ways that are buildings, and the lines of those and of ``members``."""
-    tagged: dict[int, Tags] = {}
-    nodes_of: dict[int, list[int]] = {}
-    places: dict[int, tuple[float, float]] = {}
-    for way in _objects(source, osmium.osm.WAY):
-        if is_building(way.tags):
-            tagged[way.id] = dict(way.tags)
-            limits.check(len(tagged), limits.BUILDINGS, "buildings (cut the map down to the block)")
-        if way.id in tagged or way.id in members:
-            nodes_of[way.id] = [node.ref for node in way.nodes]
-            places |= {n.ref: (n.lon, n.lat) for n in way.nodes if n.location.valid()}
-    needed = {node for nodes in nodes_of.values() for node in nodes}
-    for node in _objects(source, osmium.osm.NODE):
-        if node.id in needed and node.location.valid():
-            places[node.id] = node.lon, node.lat
-    return tagged, {
-        way: [places[node] for node in nodes]
-        for way, nodes in nodes_of.items()
-        if len(nodes) > 1 and all(node in places for node in nodes)
-    }
+def _area(members: list[Member], extract: Extract) -> shapely.Geometry:
+    lines = {}
+    for way, role, corners in members:
+        if line := extract.line(corners) or extract.line(extract.corners.get(way, [])):
+            lines[way] = shapely.LineString(line)
+        elif role != "inner":
+            return shapely.Polygon()
+    return shapely.build_area(shapely.union_all(list(lines.values())))

@@ -49,7 +49,8 @@ def section(triangles_m: Floats, height_m: float) -> tuple[Floats, NDArray[np.bo
     rising = np.take_along_axis(triangles_m[cut], z_m[cut].argsort(1)[..., None], 1)
     low, middle, high = rising.swapaxes(0, 1)
     is_above = middle[:, 2:] > height_m
-    edges = (low, high), (np.where(is_above, low, middle), np.where(is_above, middle, high))
+    start, end = np.where(is_above, low, middle), np.where(is_above, middle, high)
+    edges: list[tuple[Floats, Floats]] = [(low, high), (start, end)]
     ends = [a + (b - a) * (height_m - a[:, 2:]) / (b[:, 2:] - a[:, 2:]) for a, b in edges]
     return np.stack(ends, axis=1)[..., :2], cut
 

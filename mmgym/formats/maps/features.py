@@ -1,0 +1,126 @@
+"""Building footprints from a GIS file's features, whose fields become OpenStreetMap's tags."""
+
+import contextlib
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import shapely
+
+from mmgym import limits
+from mmgym.formats.gis import Feature, Notes
+from mmgym.formats.maps.footprints import polygons_in
+from mmgym.formats.maps.parts import Footprint
+from mmgym.formats.maps.tags import Tags, as_tags, is_building, parse_number
+
+_OSM_KEYS = (
+    *("building:min_level", "building:material", "building:part", "building:height"),
+    *("building:levels:underground", "building:levels", "roof:levels", "roof:height"),
+)
+_SPELLINGS = {
+    spelling: key
+    for key in _OSM_KEYS
+    for whole in (key, key.replace(":", "_"))
+    for spelling in (whole, whole[:10])  # A Shapefile's names have ten letters.
+}
+_OTHER_NAMES = _SPELLINGS | {
+    "height_m": "height",
+    "levels": "building:levels",
+    "num_floors": "building:levels",
+    "min_floor": "building:min_level",
+    "facade_material": "building:material",
+    "facade_mat": "building:material",
+}
+_NESTED = ("tags", "properties", "other_tags", "all_tags")
+_HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*=>\s*"((?:[^"\\]|\\.)*+)"')
+_TRUE = ("true", "1", "1.0", "yes", "t")
+
+
+def footprints(features: list[Feature], notes: Notes) -> list[Footprint]:
+    """Every polygon is a building, unless the file marks some as such, by a tag or a layer."""
+    found, layers = [], []
+    for number, (shape, properties, layer) in enumerate(features):
+        if shape is None:
+            notes.count("skipped for malformed coordinates")
+        elif (area := _area(shape)) is not None:
+            tags = _height_from_z(shape, properties) | _tags(properties)
+            found.append(Footprint(area, tags, f"feature {number}"))
+            layers.append(layer)
+        elif is_building(_tags(properties)) or shapely.is_closed(shape):
+            notes.count("skipped as a point or a line")
+    if features and not found:
+        notes.remark("it has no polygons")
+    buildings = _marked(found, layers, notes)
+    limits.check(len(buildings), limits.BUILDINGS, "buildings (cut the map down to the block)")
+    return [footprint._replace(tags=_with_kinds(footprint.tags)) for footprint in buildings]
+
+
+def _area(shape: shapely.Geometry) -> shapely.Geometry | None:
+    if isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
+        return shapely.force_2d(shape)
+    polygons = polygons_in(shape)
+    return shapely.force_2d(shapely.MultiPolygon(polygons)) if polygons else None
+
+
+def _marked(found: list[Footprint], layers: list[str], notes: Notes) -> list[Footprint]:
+    named = {layer for layer in layers if "building" in layer.lower()}
+    if any(is_building(footprint.tags) for footprint in found):
+        kept = [footprint for footprint in found if is_building(footprint.tags)]
+        notes.count("skipped for having no building tag, as others do", len(found) - len(kept))
+        return kept
+    if named:
+        notes.count("skipped as not in a layer of buildings", sum(n not in named for n in layers))
+        found = [footprint for footprint, n in zip(found, layers, strict=True) if n in named]
+    elif len(set(layers)) > 1:
+        notes.remark(f"all of its layers are read as buildings: {', '.join(sorted(set(layers)))}")
+    kept = [footprint for footprint in found if footprint.tags.get("building") != "no"]
+    notes.count("skipped for the tag building=no", len(found) - len(kept))
+    return kept
+
+
+def _tags(properties: Mapping[str, Any]) -> dict[str, str]:
+    tags = as_tags(properties)
+    for key in _NESTED:
+        tags.pop(key, None)
+        tags |= as_tags(_unpacked(properties.get(key)))
+    renamed = {
+        _OTHER_NAMES[key]: value
+        for key, value in tags.items()
+        if key in _OTHER_NAMES and parse_number(value) != 0  # A table's 0 stands for unknown.
+    }
+    if "is_underground" in properties and "level" in tags:  # Overture's is an order of drawing.
+        renamed["layer"] = tags.pop("level")
+    if "building_id" in tags and "is_underground" in properties and "has_parts" not in tags:
+        renamed["type"] = "building_part"
+    return renamed | tags
+
+
+def _unpacked(value: Any) -> Mapping[str, Any]:
+    """Tags in one field: an object, its JSON, or the pairs that ogr2ogr and PostGIS write."""
+    if not isinstance(value, str):
+        return value if isinstance(value, dict) else {}
+    with contextlib.suppress(ValueError, RecursionError):
+        return parsed if isinstance(parsed := json.loads(value), dict) else {}
+    return {key: re.sub(r"\\(.)", r"\1", text) for key, text in _HSTORE_PAIR.findall(value)}
+
+
+def _height_from_z(shape: shapely.Geometry, properties: Mapping[str, Any]) -> dict[str, str]:
+    """KML draws a building as its roof, at a height above the ground."""
+    if properties.get("altitudeMode") != "relativeToGround":
+        return {}
+    top_m = shapely.get_coordinates(shape, include_z=True)[:, 2].max()
+    return {"height": f"{top_m:f}"} if top_m > 0 else {}
+
+
+def _with_kinds(tags: Tags) -> Tags:
+    """What Overture's and Geofabrik's fields say that a building is."""
+    kind = tags.get("type") if tags.get("fclass") == "building" else tags.get("class")
+    more = {}
+    if tags.get("type") == "building_part":
+        more["building:part"] = kind or "yes"
+    elif kind and not is_building(tags):
+        more["building"] = kind
+    if tags.get("is_underground", tags.get("is_undergr", "")).lower() in _TRUE:
+        more["location"] = "underground"
+    return more | dict(tags)
