@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from mmgym.world.buildings import Block
 from mmgym.world.facades import Mount
-from mmgym.world.generated_walks import way_back
+from mmgym.world.generated_walks import hands_over, way_back
 from mmgym.world.geometry import rotation
 from mmgym.world.ground import CELL_M, Ground
 from mmgym.world.neighbours import effective_ranges_m
@@ -22,11 +22,10 @@ _USUAL_SHADOW_M = 15.0
 """Likewise for how far out of view they end."""
 _LEAST_IN_VIEW = 0.6
 """Of a walk. Beyond the first corner a millimetre-wave link is soon lost."""
-_MOST_BY_ONE_STATION = 0.8
-"""Of a walk, where there are several."""
-_OFF_PAVEMENT_ODDS = 0.3
+_OFF_PAVEMENT_ODDS, _OFF_PAVEMENT_EFFORT, _OUT_OF_VIEW_EFFORT = 0.3, 1.3, 2.0
 _SAME_STATION_ODDS = 0.001
 """Of a walk that ends where the station that it starts with is still the best."""
+_LONG_ENOUGH_M = 75.0
 _TRIES = 12
 
 
@@ -35,6 +34,8 @@ class RouteDraw(NamedTuple):
     lengths_m: tuple[float, float]
     """What a walk aims for is drawn between these. The ground may end sooner."""
     step_m: float
+    roaming_share: float = 0.0
+    """Of walks that lead anywhere in view, with no regard for pavements or the base station."""
 
 
 def draw_routes(
@@ -44,8 +45,9 @@ def draw_routes(
     planner, routes_m = _Planner(ground, mounts, rng), list[Floats]()
     for _ in range(_TRIES * (draw.walks + 1)):
         length_m = rng.uniform(*draw.lengths_m)
-        line = shapely.LineString(_trimmed(planner.route(length_m), length_m))
-        if line.length < max(length_m / 2, 2 * draw.step_m):
+        plan = planner.roam if rng.random() < draw.roaming_share else planner.route
+        line = shapely.LineString(_trimmed(plan(length_m), length_m))
+        if line.length < max(min(length_m / 2, _LONG_ENOUGH_M), 2 * draw.step_m):
             continue
         choices = [line.simplify(CELL_M * share) for share in (1, 0.5, 0)]
         for clear in np.flatnonzero(~block.touches(choices))[:1]:
@@ -63,6 +65,7 @@ class _Planner:
         ranges_m = effective_ranges_m(positions_m, ground.cells_m, seen)
         self._serving, ranges_m = ranges_m.argmin(axis=0), np.sort(ranges_m, axis=0)
         liking = np.where(ground.on_pavement, 1, _OFF_PAVEMENT_ODDS)
+        self._moves = ground.moves(np.where(ground.on_pavement, 1, _OFF_PAVEMENT_EFFORT))
         self._seen = np.logical_or.reduce(seen)
         shadow_m = ground.distances_to_m(self._seen)
         self._end_odds = liking * np.exp(-shadow_m / _USUAL_SHADOW_M)
@@ -77,6 +80,13 @@ class _Planner:
         is_straight = self._rng.random() < _STRAIGHT_SHARE and len(self._mounts) == 1
         route_m = (self._straight if is_straight else self._shortest)(via, length_m)
         return route_m[:: self._rng.choice([-1, 1])]
+
+    def roam(self, length_m: float) -> Floats:
+        """From anywhere in view to as far off as it can, like the walks of a given base station."""
+        start, odds = self._choose(self._seen * 1.0), self._seen * 1.0
+        moves = self._ground.moves(np.where(self._seen, 1, _OUT_OF_VIEW_EFFORT))
+        costs_m, previous = csgraph.dijkstra(moves, indices=start, return_predecessors=True)
+        return self._ground.cells_m[way_back(self._end(costs_m, length_m, odds), previous)]
 
     def _straight(self, via: int, length_m: float) -> Floats:
         """Away from the base station or past it, for as far as the ground is open."""
@@ -94,7 +104,7 @@ class _Planner:
         """The easiest ways from ``via`` to two ends that lie on different sides of it."""
         cells_m, odds = self._ground.cells_m, self._end_odds
         costs_m, previous = csgraph.dijkstra(
-            self._ground.graph, indices=via, return_predecessors=True, limit=1.2 * length_m
+            self._moves, indices=via, return_predecessors=True, limit=1.2 * length_m
         )
         start = self._end(costs_m, length_m * self._rng.uniform(0.3, 0.6), odds)
         offsets_m = cells_m - cells_m[via]
@@ -108,8 +118,8 @@ class _Planner:
         return cells_m[way if self._is_worth_walking(way) else [via]]
 
     def _is_worth_walking(self, way: list[int]) -> bool:
-        stays = np.bincount(self._serving[way]).max() > _MOST_BY_ONE_STATION * len(way)
-        return self._seen[way].mean() >= _LEAST_IN_VIEW and not (stays and len(self._mounts) > 1)
+        is_in_view = self._seen[way].mean() >= _LEAST_IN_VIEW
+        return bool(is_in_view) and (len(self._mounts) == 1 or hands_over(self._serving[way]))
 
     def _end(self, costs_m: Floats, wanted_m: float, odds: Floats) -> int:
         """A cell about as far off as wanted, or else as far as there are any."""

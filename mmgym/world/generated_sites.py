@@ -25,6 +25,7 @@ _VIEW_M2, _PATIENCE = 900.0, 0.93
 _FOOT_M = 3.0
 """Walks keep to the ground that is connected to the place this far in front of the station."""
 _REACH_M = (60.0, 400.0)
+_MAST_M = 15.0
 _CANDIDATES = 6
 _SCOUTS = 3
 """The walks that neighbours are placed by, before the real ones are drawn between the stations."""
@@ -33,6 +34,8 @@ _SCOUTS = 3
 class SiteDraw(NamedTuple):
     routes: RouteDraw
     neighbours: tuple[Station, ...]
+    mast_share: float = 0.0
+    """Of sites that stand on a mast near the facade, and face any way."""
 
 
 class Town(NamedTuple):
@@ -58,7 +61,7 @@ def draw_site(town: Town, draw: SiteDraw, rng: np.random.Generator) -> Layout | 
     """A site with its walks and neighbours, or None if no facade has room for them."""
     reach_m = float(np.clip(0.8 * draw.routes.lengths_m[1], *_REACH_M))
     for mount, ground in _open_sites(town, reach_m, rng):
-        mounts = [mount]
+        mounts = [_mast_near(mount, ground, rng) if rng.random() < draw.mast_share else mount]
         if draw.neighbours:
             scouts = draw.routes._replace(walks=_SCOUTS)
             if not (ways_m := draw_routes(scouts, ground, town.block, mounts, rng)):
@@ -67,7 +70,7 @@ def draw_site(town: Town, draw: SiteDraw, rng: np.random.Generator) -> Layout | 
             mounts += place_neighbours(block, mount.position_m, draw.neighbours, ways_m, rng)
         if walks_m := draw_routes(draw.routes, ground, town.block, mounts, rng):
             neighbours = tuple(Station(*one) for one in mounts[1:])
-            return Layout(town.block, *mount, walks_m, neighbours=neighbours, is_site=True)
+            return Layout(town.block, *mounts[0], walks_m, neighbours=neighbours, is_site=True)
     return None
 
 
@@ -82,6 +85,12 @@ def site_by(block: Block, walks_m: tuple[Floats, ...], rng: np.random.Generator)
     positions_m = np.array([mount.position_m for mount in mounts])
     best = mounts[int(in_view(block, positions_m, samples_along(walks_m)).sum(axis=1).argmax())]
     return Layout(block, best.position_m, best.azimuth_deg, walks_m, is_site=True)
+
+
+def _mast_near(mount: Mount, ground: Ground, rng: np.random.Generator) -> Mount:
+    ranges_m = np.hypot(*(ground.cells_m - mount.position_m[:2]).T)
+    xy_m = ground.cells_m[rng.choice(np.flatnonzero(ranges_m < _MAST_M))]
+    return Mount(np.append(xy_m, mount.position_m[2]), rng.uniform(0, 360))
 
 
 def _open_sites(

@@ -14,6 +14,7 @@ from mmgym.world.geometry import spacing_m
 from mmgym.world.path_map import Floats, Indices, PathMap
 
 _MAP_EDGE_M = 20.0
+_MOST_BY_ONE_STATION, _TRIES_TO_CROSS = 0.8, 8
 _LONG_ENOUGH = 0.8
 """A walk ends at any point that is at least this share as far as the furthest within its length."""
 
@@ -33,11 +34,15 @@ def generate_walks(
     The stations' maps have the same points, and a path from any of them counts.
     """
     path_map = path_maps[0]
-    gains_db = np.full(len(path_map.points_m), -np.inf)
-    for one in path_maps:
-        np.maximum.at(gains_db, one.point, one.gain_db)
-    points = np.flatnonzero(np.isfinite(gains_db))
-    snr_db = budget_db + gains_db[points]
+    gains_db = np.full((len(path_maps), len(path_map.points_m)), -np.inf)
+    for row, one in zip(gains_db, path_maps, strict=True):
+        np.maximum.at(row, one.point, one.gain_db)
+    points = np.flatnonzero(np.isfinite(gains_db).any(axis=0))
+    snr_db, serving = (
+        budget_db + gains_db[:, points].max(axis=0),
+        gains_db[:, points].argmax(axis=0),
+    )
+    tries = draw._replace(walks=draw.walks * (_TRIES_TO_CROSS if path_maps[1:] else 1))
     outdoors = block.tallest_at(path_map.points_m[points, :2]) < 0
     usable = outdoors & (snr_db >= 0)
     if on_map:  # Beyond its last buildings a map is blank, and not open ground.
@@ -46,20 +51,31 @@ def generate_walks(
     for covered in (usable, outdoors):
         positions_m, kept = np.unique(path_map.points_m[points[covered], :2], True, axis=0)
         worth = np.maximum(snr_db[covered][kept], 1)
-        if len(positions_m) > 1 and (walks_m := _walks(positions_m, worth, block, draw)):
-            return walks_m
+        if len(positions_m) > 1 and (ways := _walks(positions_m, worth, block, tries)):
+            ways = _crossing_first(ways, serving[covered][kept])
+            return tuple(positions_m[way] for way in ways[: draw.walks])
     raise ScenarioError(
         "the points that paths reach are too few or too scattered to generate walks through; give "
         "walk.waypoints_m or walk.file, or move the base station"
     )
 
 
-def _walks(positions_m: Floats, worth: Floats, block: Block, draw: WalkDraw) -> tuple[Floats, ...]:
+def _crossing_first(ways: list[list[int]], serving: Indices) -> list[list[int]]:
+    """Ways on which the best station changes come first. Otherwise the order is kept."""
+    return sorted(ways, key=lambda way: not hands_over(serving[way]))
+
+
+def hands_over(serving: Indices) -> bool:
+    """Whether a fair part of a walk has another best station than most of it has."""
+    return bool(np.bincount(serving).max() <= _MOST_BY_ONE_STATION * len(serving))
+
+
+def _walks(positions_m: Floats, worth: Floats, block: Block, draw: WalkDraw) -> list[list[int]]:
     """All on the one stretch of connected ground whose points are worth the most."""
     graph = _neighbours(positions_m, block)
     _, island = csgraph.connected_components(graph, directed=False)
     mainland = np.flatnonzero(island == np.bincount(island, worth).argmax())
-    rng, walks_m = np.random.default_rng(draw.seed), []
+    rng, ways = np.random.default_rng(draw.seed), []
     for start in rng.choice(mainland, draw.walks):
         reach_m, previous = csgraph.dijkstra(
             graph, False, start, return_predecessors=True, limit=draw.length_m
@@ -67,8 +83,8 @@ def _walks(positions_m: Floats, worth: Floats, block: Block, draw: WalkDraw) -> 
         reach_m[np.isinf(reach_m)] = 0
         ends = np.flatnonzero(reach_m >= max(_LONG_ENOUGH * reach_m.max(), 2 * draw.grid_m))
         if len(ends):
-            walks_m.append(positions_m[way_back(rng.choice(ends), previous)])
-    return tuple(walks_m)
+            ways.append(way_back(rng.choice(ends), previous))
+    return ways
 
 
 def _neighbours(positions_m: Floats, block: Block) -> sparse.csr_array:

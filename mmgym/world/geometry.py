@@ -36,6 +36,19 @@ def segments(lines: Sequence[shapely.Geometry]) -> tuple[Floats, Floats]:
     return xy[:-1][joined], xy[1:][joined]
 
 
+def without(area: shapely.Geometry, taken: shapely.Geometry) -> shapely.Geometry:
+    """``area`` less ``taken``, though a mitred buffer or rounding has made their rings cross."""
+    try:
+        return area.difference(taken)
+    except shapely.errors.GEOSException:
+        return _mended(area).difference(_mended(taken))
+
+
+def _mended(area: shapely.Geometry) -> shapely.Geometry:
+    """The first keeps ground that a ring winds round backwards, and the second twice."""
+    return shapely.make_valid(area).buffer(0).union(area.buffer(0))
+
+
 def samples_along(lines_m: Sequence[Floats], count: int = 40) -> Floats:
     """(count, 2) positions spread evenly over some lines."""
     lines = shapely.MultiLineString(list(lines_m))

@@ -16,7 +16,6 @@ Mask: TypeAlias = NDArray[np.bool_]
 CELL_M = 2.0
 _PAVEMENT_M = 5.0
 """Pavements are the ground within this distance of a wall."""
-_OFF_PAVEMENT_COST = 1.3
 _RAYS = 360
 _MOVES = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
@@ -40,15 +39,14 @@ class Ground:
     def on_pavement(self) -> Mask:
         return self._distances_m(self.built) <= _PAVEMENT_M
 
-    @functools.cached_property
-    def graph(self) -> sparse.csr_array:
-        """Moves to the eight cells around that cut no corner. Those on pavements cost less."""
+    def moves(self, efforts: Floats) -> sparse.csr_array:
+        """To the eight cells around, cutting no corner. Each costs its length times an effort."""
         cells, numbers = np.flatnonzero(self.walkable)[:, None], np.full(self.built.size, -1, "i4")
         numbers[self.walkable.ravel()] = np.arange(len(cells))
         across, up = _MOVES[:, 0] * len(self.walkable), _MOVES[:, 1]
         targets = numbers[cells + across + up]
         is_open = (targets >= 0) & (numbers[cells + across] >= 0) & (numbers[cells + up] >= 0)
-        costs = np.outer(np.where(self.on_pavement, 1, _OFF_PAVEMENT_COST), np.hypot(*_MOVES.T))
+        costs = np.outer(efforts, np.hypot(*_MOVES.T))
         firsts = np.append(0, is_open.sum(axis=1).cumsum()).astype(np.int32)
         moves = CELL_M * costs[is_open], targets[is_open], firsts
         return sparse.csr_array(moves, shape=(len(cells),) * 2)

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from mmgym.world.buildings import Block
-from mmgym.world.geometry import rotation, segments
+from mmgym.world.geometry import rotation, segments, without
 from mmgym.world.path_map import Floats
 
 
@@ -58,7 +58,7 @@ def find_free_ground(block: Block, walk_m: Floats, origin_m: Floats) -> FreeGrou
         footprint_m: _strips(street, built, points_m, np.divide(footprint_m, 2) + _CLEARANCE_M)
         for footprint_m in {kind.footprint_m for kind in KINDS}
     }
-    area_m2 = street.difference(built).area
+    area_m2 = without(street, built).area
     return FreeGround(frame_deg, area_m2, tuple(strips_m[kind.footprint_m] for kind in KINDS))
 
 
@@ -79,7 +79,7 @@ def _strips(
     grown = shapely.transform(built, lambda xy_m: xy_m / margin_m).buffer(
         2**0.5, join_style="mitre"
     )
-    free = street.difference(shapely.transform(grown, lambda xy: xy * margin_m)).difference(user)
+    free = without(without(street, shapely.transform(grown, lambda xy: xy * margin_m)), user)
     a, b = segments(shapely.get_rings(shapely.get_parts(free)))
 
     # Scan conversion: along the middle of a strip, the outline is entered and left in turn.

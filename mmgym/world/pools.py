@@ -21,8 +21,9 @@ DISTRICT_WALKS = 2
 
 _SITES, _DISTRICTS, _STEPS = 1, 2, 3
 """Each has random numbers of its own."""
-_SHORTEST_SITE_WALK, _SHORTEST_DISTRICT_WALK = 0.6, 0.15
-"""As shares of ``walk.length_m``. A walk between stations is never as short as the second."""
+_SHORTEST_WALK, _SHORTEST_DISTRICT_WALK = 0.6, 0.15
+"""As shares of ``walk.length_m``."""
+_ROAMING_SHARE, _MAST_SHARE = 0.4, 0.3
 _DISTRICT_TRIES = 20
 
 
@@ -46,14 +47,14 @@ def _members(
     scene, walk = scenario.scene, scenario.walk
     town = functools.cache(lambda: town_of(block))
 
-    def draw(walks: int, shortest: float, step_m: float) -> SiteDraw:
-        lengths_m = shortest * walk.length_m, walk.length_m
+    def draw(walks: int, step_m: float) -> SiteDraw:
+        lengths_m = _SHORTEST_WALK * walk.length_m, walk.length_m
         return SiteDraw(RouteDraw(walks, lengths_m, step_m), neighbours)
 
     def district(number: int, step_m: float) -> Layout:
         rng = np.random.default_rng([scene.seed, number, _DISTRICTS])
-        shortest = _SHORTEST_SITE_WALK if neighbours else _SHORTEST_DISTRICT_WALK
-        wanted = draw(min(walk.count, DISTRICT_WALKS), shortest, step_m)
+        wanted = draw(min(walk.count, DISTRICT_WALKS), step_m)
+        wanted = wanted if neighbours else _widened(wanted)
         tries = (generate_district(wanted, rng) for _ in range(_DISTRICT_TRIES))
         return _found(next(filter(None, tries), None), "districts")
 
@@ -61,15 +62,21 @@ def _members(
         rng = np.random.default_rng([scene.seed, number, _SITES])
         if walks_m:
             return site_by(block, walks_m, rng)
-        return _found(
-            draw_site(town(), draw(walk.count, _SHORTEST_SITE_WALK, step_m), rng), "sites"
-        )
+        return _found(draw_site(town(), draw(walk.count, step_m), rng), "sites")
 
     if scene.streets:
         return lambda number, _: generate_street(scene.seed, number)
     if walk.length_m < 3 * (longest_m := span(scene.grid_m)[1]) and not walks_m:
         raise ScenarioError(f"walk.length_m should be at least three steps of {longest_m:g} m")
     return district if scene.districts else site
+
+
+def _widened(draw: SiteDraw) -> SiteDraw:
+    """Districts also stand in for the short walks and the base stations that users bring."""
+    longest_m = draw.routes.lengths_m[1]
+    lengths_m = _SHORTEST_DISTRICT_WALK * longest_m, longest_m
+    routes = draw.routes._replace(lengths_m=lengths_m, roaming_share=_ROAMING_SHARE)
+    return draw._replace(routes=routes, mast_share=_MAST_SHARE)
 
 
 def _step_m(scenario: Scenario, number: int) -> float:

@@ -13,7 +13,7 @@ from mmgym.errors import DataWarning, ScenarioError
 from mmgym.scenario.settings import Scenario
 from mmgym.world import walks
 from mmgym.world.buildings import Block
-from mmgym.world.geometry import lattice_within
+from mmgym.world.geometry import lattice_within, without
 from mmgym.world.layout import Layout, Station, nearby
 from mmgym.world.neighbours import place_neighbours
 from mmgym.world.obstacles import FreeGround, find_free_ground
@@ -179,7 +179,7 @@ def _points(scenario: Scenario, layout: Layout) -> Floats:
         anchor_m, stations = layout.base_station_m[:2], shapely.points(layout.stations_m[:, :2])
         squares = shapely.buffer(stations, scenario.scene.extent_m / 2, cap_style="square")
         region = shapely.union_all(squares)
-    outdoors = region.difference(layout.block.covered(region).buffer(1e-3, join_style="mitre"))
+    outdoors = without(region, layout.block.covered(region).buffer(1e-3, join_style="mitre"))
     if outdoors.is_empty:
         raise ScenarioError("no outdoor ground lies around the walk or the base station")
     nodes_m = lattice_within(outdoors, anchor_m, grid_m)

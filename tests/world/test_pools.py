@@ -64,7 +64,7 @@ def test_the_raster_agrees_with_the_shapes():
     x_m, y_m = ground.corner_m[:, None, None] + 2.0 * np.indices(ground.built.shape)
     built = shapely.union_all(shapes)
     assert (ground.built == shapely.contains_xy(built, x_m, y_m)).all()
-    moves = np.column_stack(ground.graph.nonzero())
+    moves = np.column_stack(ground.moves(np.ones(len(ground.cells_m))).nonzero())
     assert not shapely.intersects(built, shapely.linestrings(ground.cells_m[moves])).any()
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mmgym
 from mmgym.engine.simulation import build_simulation
-from mmgym.world.geometry import lattice_within
+from mmgym.world.geometry import lattice_within, without
 from mmgym.world.walks import resample
 
 
@@ -123,3 +123,8 @@ def test_a_single_bounce_is_found_again_from_its_angles():
             episode(s, mmgym.NeverPolicy(), seed)["rate_bps"] for s in (scenario, bare)
         )
         assert guessed == pytest.approx(traced, rel=1e-5)
+
+
+def test_a_ring_that_crosses_itself_can_be_taken_away():
+    bow_tie = shapely.Polygon([(1, 1), (3, 3), (3, 1), (1, 3)])
+    assert without(shapely.box(0, 0, 2.5, 4), bow_tie).area == pytest.approx(10 - 1 - 0.25)
