@@ -64,8 +64,38 @@ def _save_scenario(scenario: Scenario, path: Path) -> None:
         files.write_text(path, tomli_w.dumps(scenario.to_dict()))
 
 
+class _Fairness(NamedTuple):
+    """In words: what the test is made of, and what was kept apart from it."""
+
+    episodes: str
+    tuning: str
+    intervals: str
+    training: str
+
+
+def _fairness(results: Comparison) -> _Fairness:
+    if results.task.scenario.scene.measurements:
+        played = results.task.simulation_for(results.seed)
+        return _Fairness(
+            f"{len(played.lookups.walks):,} measured {played.scenario.scene.passes} passes",
+            "The database, the noise floor, the rules' settings and the agents' weights come from "
+            "other passes than the test passes.",
+            "Intervals are 95% and cover the draw of passes. They do not cover the split "
+            "(scene.seed) or the luck of a training seed.",
+            "Agents were trained on other passes of the sites that they are tested on.",
+        )
+    last_seed = results.seed + results.episodes - 1
+    return _Fairness(
+        f"{results.episodes:,} episodes (seeds {results.seed} to {last_seed})",
+        "Rules are tuned, and checkpoints chosen, on seeds apart from the test seeds.",
+        "Intervals are 95% and cover the draw of episodes. They do not cover the luck of a "
+        "training seed; mmgym sweep measures that.",
+        "Agents were trained on the streets that they are tested on.",
+    )
+
+
 def comparison_report(results: Comparison, histories: Mapping[str, History]) -> Report:
-    scenario, last_seed = results.task.scenario, results.seed + results.episodes - 1
+    scenario, fairness = results.task.scenario, _fairness(results)
     if results.objective is Objective.BUDGET:
         goal = (
             f"mean rate, with Pr{{U > {scenario.task.max_queries}}} ≤ {scenario.task.budget_risk:g}"
@@ -73,22 +103,20 @@ def comparison_report(results: Comparison, histories: Mapping[str, History]) -> 
     else:
         goal = "return: the rate in Gbps summed over the walk, less the cost of queries"
     notes = [
-        "Rules are tuned, and checkpoints chosen, on seeds apart from the test seeds.",
-        "Intervals are 95% and cover the draw of episodes. They do not cover the luck of a "
-        "training seed; mmgym sweep measures that.",
+        fairness.tuning,
+        fairness.intervals,
         "The oracle knows each episode's future. Gap closed is (policy − rule) / (oracle − rule), "
         "and regret is oracle − policy.",
     ]
     if not all(map(results.uses_skeletons, results.outcomes)):
         notes.append("Exhaustive search makes no queries, and its pilots are not charged for.")
     if histories:
-        notes.append("Agents were trained on the streets that they are tested on.")
+        notes.append(fairness.training)
     with charts.style():
         figures = comparison_charts(results, histories)
     return Report(
         title=f"Beam tracking on {scenario.name}",
-        summary=f"All policies face the same {results.episodes:,} episodes (seeds {results.seed} "
-        f"to {last_seed}), and are judged on {goal}.",
+        summary=f"All policies face the same {fairness.episodes}, and are judged on {goal}.",
         verdicts=comparison_verdicts(results),
         tables=comparison_tables(results),
         charts=figures,
