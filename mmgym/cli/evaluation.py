@@ -30,7 +30,7 @@ PerStep = Annotated[bool, Option("--per-step", help="Also write every step to st
 def compare(
     scenario: options.ScenarioName = "paper-narrow",
     out: options.OutFolder = None,
-    algo: options.Algorithm = "ppo",
+    algo: options.Algorithm = None,
     steps: options.Steps = None,
     training_seed: Annotated[int, Option(help="The agent's training seed.")] = 0,
     policy: Annotated[list[str] | None, Option(help="A further policy. " + _POLICY_HELP)] = None,
@@ -52,20 +52,20 @@ def compare(
     check_test_seeds(seed, episodes)
     options.allow_local_imports()
     goal, folder = Objective(objective), options.folder_for("compare", out)
-    settings, recipe = options.scenario_of(scenario, sets), jobs.load_recipe(algo)
-    job = jobs.make_job(settings, recipe, steps=steps, seed=training_seed, objective=goal)
+    task = task_of(options.scenario_of(scenario, sets))
+    recipe = jobs.load_recipe(algo or task.recipe)
+    job = jobs.make_job(task.scenario, recipe, steps=steps, seed=training_seed, objective=goal)
     agent = recipe.algorithm
     if (folder / "results.json").exists() or not runs.holds(folder / agent, job):
         files.check_free(folder, overwrite=overwrite)
-    task = task_of(settings)
     entered: dict[str, Any] = {name: name for name in (*task.baselines, *(policy or []))}
     for name in entered:
         if not candidates.is_tuned_first(name, task):
             candidates.prepare(name, task, goal)  # Refuse a bad one before training, not after.
 
     run = train_into(folder / agent, job, overwrite)
-    entered |= {agent: run.checkpoint.best, "oracle": "oracle"}
-    entered |= {"exhaustive": "exhaustive"} if candidates.fits("exhaustive", task, goal) else {}
+    entered |= {agent: run.checkpoint.best}
+    entered |= {name: name for name in task.compared if candidates.fits(name, task, goal)}
     results = _compare(entered, task, goal, seed, episodes, True, folder, per_step)
     _publish(results, {agent: run.checkpoint.history}, folder, as_json)
 

@@ -18,7 +18,7 @@ from mmgym.errors import InputError
 from mmgym.scenario import Scenario, load_scenario
 
 ScenarioName = Annotated[
-    str, Argument(metavar="[SCENARIO]", help="A preset's name or a scenario file.")
+    str, Argument(metavar="[SCENARIO]", help="A preset, a scenario file or a map.")
 ]
 Sets = Annotated[
     list[str] | None,
@@ -34,7 +34,10 @@ TestSeed = Annotated[int, Option(help="The first test seed.")]
 ObjectiveName = Annotated[
     str, Option(help="'return', or 'budget' for the mean rate subject to Pr{U > U_max} ≤ δ.")
 ]
-Algorithm = Annotated[str, Option(help="ppo, dqn, a2c, recurrent-ppo, ppo-long, or a recipe file.")]
+Algorithm = Annotated[
+    str | None,
+    Option(help="ppo, dqn, a2c, recurrent-ppo, ppo-long, or a recipe file. Default: the task's."),
+]
 Steps = Annotated[int | None, Option(help="Training steps. Default: the recipe's.")]
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def train(
     scenario: options.ScenarioName = "paper-narrow",
-    algo: options.Algorithm = "ppo",
+    algo: options.Algorithm = None,
     out: options.OutFolder = None,
     steps: options.Steps = None,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
@@ -34,22 +34,21 @@ def train(
 ) -> None:
     """Train one agent. The same command again picks up an interrupted run."""
     from mmgym.study.objectives import Objective
+    from mmgym.tasks import task_of
     from mmgym_agents import jobs, runs
 
     folder = options.folder_for("train", out)
-    job = jobs.make_job(
-        options.scenario_of(scenario, sets),
-        jobs.load_recipe(algo),
-        steps=steps,
-        seed=seed,
-        objective=Objective(objective),
-        hide=hide or (),
-    )
     if resume and (overwrite or out is None):
         raise InputError("--resume needs --out, and cannot go with --overwrite")
-    given = (scenario, algo, steps, seed, objective, hide, sets)
+    given = (scenario, algo or "ppo", steps, seed, objective, hide, sets)
     if resume and given == ("paper-narrow", "ppo", None, 0, "return", None, None):
         job = runs.stored_job(folder)
+    else:
+        task, goal = task_of(options.scenario_of(scenario, sets)), Objective(objective)
+        recipe = jobs.load_recipe(algo or task.recipe)
+        job = jobs.make_job(
+            task.scenario, recipe, steps=steps, seed=seed, objective=goal, hide=hide or ()
+        )
     if not (runs.exists(folder) if resume else runs.is_interrupted(folder, job)):
         files.check_free(folder, overwrite=overwrite)
     run = train_into(folder, job, overwrite)
@@ -73,7 +72,7 @@ def train_into(folder: Path, job: "Job", overwrite: bool) -> "Run":
         if overwrite:
             runs.clear(folder)
         run = runs.Run(folder, job, options.command_line())
-        with options.progress_bar(f"Training {job.recipe.algorithm}", job.recipe.steps) as report:
+        with options.progress_bar(f"Training {job.recipe.algorithm}", job.steps) as report:
             run.train(report)
     return run
 

@@ -6,25 +6,16 @@ import importlib.util
 import inspect
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from mmgym.errors import PolicyError, suggest
-from mmgym.policies import rules
+from mmgym.policies.names import PLAIN_RULES, REFERENCES, TUNABLE_RULES
 from mmgym.policies.network import FILE_NAME, NetworkPolicy
 from mmgym.policies.rules import BatchPolicy, Policy
 from mmgym.policies.sb3 import ModelPolicy
 from mmgym.scenario import ScenarioSource, load_scenario
 
-TUNABLE_RULES: dict[str, Callable[[float], Policy]] = {
-    "threshold": rules.ThresholdPolicy,
-    "distance": rules.DistancePolicy,
-    "snr-floor": rules.SnrFloorPolicy,
-    "snr-drop": rules.SnrDropPolicy,
-    "random": rules.RandomPolicy,
-}
-_PLAIN_RULES = {"always": rules.AlwaysPolicy(), "never": rules.NeverPolicy()}
 _IMPORT_PATH = re.compile(r"([^\W\d][\w.]*):([^\W\d][\w.]*)")
 
 
@@ -70,24 +61,34 @@ def shipped_agents() -> dict[str, Path]:
 
 def _by_name(name: str) -> Policy:
     rule, _, parameter = name.partition(":")
-    if name in _PLAIN_RULES:
-        return _PLAIN_RULES[name]
+    if name in PLAIN_RULES:
+        return PLAIN_RULES[name]
     if rule in TUNABLE_RULES:
-        try:
-            value = float(parameter)
-        except ValueError:
-            raise PolicyError(f"{name}: the rule needs a number, as in {rule}:0.6") from None
-        return TUNABLE_RULES[rule](value)
+        return _rule(rule, parameter)
     if name in shipped_agents():
         return _saved(shipped_agents()[name])
     if Path(name).exists():
         return _saved(Path(name))
-    if match := _IMPORT_PATH.fullmatch(name):
+    if rule not in REFERENCES and (match := _IMPORT_PATH.fullmatch(name)):
         return _imported(match[1].removesuffix(".py"), match[2])
-    if rule in ("oracle", "exhaustive"):
+    if name in REFERENCES:
         raise PolicyError(f"{name} needs more than observations, so only evaluate() can play it")
-    known = [*TUNABLE_RULES, *_PLAIN_RULES, "oracle", "exhaustive", *shipped_agents()]
+    known = [*TUNABLE_RULES, *PLAIN_RULES, *REFERENCES, *shipped_agents()]
     raise PolicyError(f"{name} is no policy, run folder or module:callable; {suggest(name, known)}")
+
+
+def _rule(rule: str, numbers: str) -> Policy:
+    make = TUNABLE_RULES[rule]
+    needed = [p.name for p in inspect.signature(make).parameters.values() if p.default is p.empty]
+    try:
+        values = [float(number) for number in numbers.split(",")]
+    except ValueError:
+        values = []
+    if len(values) != len(needed):
+        wanted = "a number" if len(needed) == 1 else f"{len(needed)} numbers ({', '.join(needed)})"
+        example = ",".join(["0.6"] * len(needed))
+        raise PolicyError(f"{rule}:{numbers}: the rule needs {wanted}, as in {rule}:{example}")
+    return make(*values)
 
 
 def _saved(path: Path) -> Policy:

@@ -29,6 +29,7 @@ def compare_policies(
     """``watchers`` see every rollout go by, and ``announce`` hears what is being worked on."""
     if not policies:
         raise PolicyError("name at least one policy")
+    episodes = task.episodes(seed, episodes)
     entered, roles = _with_references(policies, task.rule, references)
     # Everything that can be refused is loaded before anything is tuned or played.
     ready = {

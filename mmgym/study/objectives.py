@@ -44,6 +44,7 @@ class Trial(NamedTuple):
 
 
 def trial(policy: AnyPolicy, task: Task, seed: int, episodes: int) -> Trial:
+    episodes = task.episodes(seed, episodes)
     returns, rates_mbps, queries = np.hstack(
         [
             [rollout.returns, rollout.mean_rates_mbps, rollout.queries]

@@ -96,7 +96,7 @@ def search_location_error(
     for radius_m in radii_m:
         task = task_of(load_scenario(scenario, {"task.location_error_m": radius_m}))
         candidate = prepare(policy, task, Objective.BUDGET)
-        result = score(play(candidate.policy, task, seed, episodes), task)
+        result = score(play(candidate.policy, task, seed, task.episodes(seed, episodes)), task)
         trials.append(radius_trial(task.scenario, candidate.setting, result))
     return LocationErrorSearch(tuple(trials))
 

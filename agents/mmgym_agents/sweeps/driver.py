@@ -65,7 +65,7 @@ def _steps(
     """Yields what is left to do for a cell, and stores each result that it is sent."""
     job = cell.job
     if all((home / test.file_name).exists() for test in cell.tests):
-        count(job.recipe.rounds + len(cell.tests))
+        count(job.rounds + len(cell.tests))
         return
     run = Run(home, job, command)
     count(len(run.checkpoint.history))

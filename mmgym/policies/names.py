@@ -1,0 +1,20 @@
+"""The rules, by the names that users type."""
+
+from collections.abc import Callable
+
+from mmgym.policies import rules
+from mmgym.policies.rules import Policy
+
+TUNABLE_RULES: dict[str, Callable[..., Policy]] = {
+    "threshold": rules.ThresholdPolicy,
+    "distance": rules.DistancePolicy,
+    "snr-floor": rules.SnrFloorPolicy,
+    "snr-drop": rules.SnrDropPolicy,
+    "random": rules.RandomPolicy,
+}
+"""Each is made from the numbers after its name, as in ``threshold:0.6``."""
+
+PLAIN_RULES: dict[str, Policy] = {"always": rules.AlwaysPolicy(), "never": rules.NeverPolicy()}
+
+REFERENCES = ("oracle", "oracle:budget", "exhaustive")
+"""These need more than observations, so they come from a task."""
