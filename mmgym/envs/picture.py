@@ -55,9 +55,10 @@ class Picture:
         self._street.clear()
         if isinstance(now, PassSnapshot):
             points, titled = len(now.played.xy_m), self._axes[2]
+            top_bits = 1.3 * np.log2(2 + now.played.snr.max())
             pass_picture.draw_moment(self._street, titled, self._axes[3], now, queried)
         else:
-            points, titled = len(now.walk), self._street
+            points, titled, top_bits = len(now.walk), self._street, 12
             self._draw_street(now)
         self._figure.legends.clear()
         legend = self._street.get_legend_handles_labels()
@@ -67,7 +68,7 @@ class Picture:
             f"queries: {queried.sum()}",
             fontsize=10,
         )
-        self._draw_rate(rates_bps / 1e6, queried, points)
+        self._draw_rate(rates_bps / 1e6, queried, points, top_bits)
 
     def _draw_street(self, now: Snapshot) -> None:
         walk_m = now.street.path_map.points_m[now.walk, :2]
@@ -116,12 +117,15 @@ class Picture:
             label = None if rank else "held beams"
             view.axes.fill(*wedge.T, color=_HELD, alpha=0.4, linewidth=0, label=label)
 
-    def _draw_rate(self, rates_mbps: Floats, queried: NDArray[np.bool_], points: int) -> None:
+    def _draw_rate(
+        self, rates_mbps: Floats, queried: NDArray[np.bool_], points: int, top_bits: float
+    ) -> None:
+        """The axis reaches up to ``top_bits`` in bit/s/Hz, or further if the rates do."""
         axes, at = self._rate, np.arange(1, len(rates_mbps) + 1)
         axes.clear()
         axes.plot(at, rates_mbps, color=_TRUE, label="rate")
         axes.plot(at[queried], rates_mbps[queried], "o", color=_HELD, markersize=5, label="query")
-        top = max(12 * self._scenario.radio.bandwidth_mhz, 1.1 * rates_mbps.max(initial=0))
+        top = max(top_bits * self._scenario.radio.bandwidth_mhz, 1.1 * rates_mbps.max(initial=0))
         axes.set(xlim=(0, points), ylim=(0, top), xlabel="point of the walk", ylabel="Mbps")
         axes.legend(loc="upper right", ncols=2, frameon=False, fontsize=9)
 

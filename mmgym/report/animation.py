@@ -32,7 +32,8 @@ def animate(policy: AnyPolicy, task: Task, seed: int, path: Path | None) -> Roll
         frames = []
         for step in range(len(actions) + 1):
             if path and (step % stride == 0 or step == len(actions)):
-                frames.append(Image.fromarray(np.asarray(env.render())).quantize(128))
+                frame = Image.fromarray(np.asarray(env.render()))
+                frames.append(frame.quantize(256, Image.Quantize.FASTOCTREE))
             if step < len(actions):
                 env.step(actions[step])
     if path:

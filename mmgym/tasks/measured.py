@@ -1,16 +1,22 @@
 """Keep or query on measured passes. A seed's range says which of the passes it may meet."""
 
 import functools
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
 from mmgym import seeds
 from mmgym.engine.measured import measured_lookups
+from mmgym.engine.observation import Observations
 from mmgym.engine.simulation import Simulation, measured_simulation
+from mmgym.policies import rules
 from mmgym.scenario import Scenario
 from mmgym.scenario.values import span
+from mmgym.tasks.interface import NEVER, Tunable
 from mmgym.tasks.tracking import TrackingTask
 from mmgym.world.passes import redealt
+from mmgym.world.path_map import Floats
 
 _MOST_DEALS = 16
 _DEALT_SAMPLES = 2**18
@@ -19,11 +25,21 @@ _STARTS = tuple(np.linspace(0, 0.3, 6))
 """Where training episodes begin, as shares of a pass."""
 
 
+def _moves_m(_: Observations, simulation: Simulation) -> Floats:
+    steps = np.geomspace(0.5, max(simulation.most_steps, 5), 30)
+    return np.array([0, *steps * simulation.step_m, NEVER])
+
+
 class MeasuredTask(TrackingTask):
     """``simulation`` has the training passes, whatever ``scene.passes`` says."""
 
     recipe = "ppo-measured"
     compared = ("oracle", "exhaustive")
+    baselines: ClassVar[Mapping[str, Tunable | rules.Policy]] = {
+        **{name: TrackingTask.baselines[name] for name in ("threshold", "distance")},
+        "moved": Tunable(rules.MovedPolicy, _moves_m),
+        **TrackingTask.baselines,
+    }
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
