@@ -31,7 +31,8 @@ FIRST_HANDOVER = 2
 PING_PONG_STEPS = 3
 """A handover back to the station that was left at most this many steps ago is a ping-pong."""
 
-INFO = record(**INFO_KEYS, station="i8", handed_over="?", handovers="i8", ping_pong="?")
+INFO = record(station="i8", **INFO_KEYS, handed_over="?", handovers="i8", ping_pong="?")
+"""Were the shared keys first, Numba would take it for the other record, and warn."""
 
 PER_NEIGHBOUR = (
     Entry("neighbour_level", "stations", 20, *LEVEL_DB),

@@ -29,7 +29,7 @@ class Simulation:
 
     @functools.cached_property
     def walks(self) -> list[tuple[Street, int]]:
-        """The street and the number of the walk behind each row of the table of walks."""
+        """The street of each walk, and the walk's number on it."""
         return [(street, walk) for street in self.streets for walk in range(len(street.walks))]
 
     @functools.cached_property

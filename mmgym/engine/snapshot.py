@@ -48,6 +48,9 @@ class Snapshot(NamedTuple):
     distance: float
     excess_db: float
     """The episode's excess loss, over the least."""
+    station: int
+    others: list[Street]
+    """The street as each other base station sees it."""
 
 
 class PassSnapshot(NamedTuple):
@@ -92,20 +95,23 @@ def pass_snapshot(batch: Batch, k: int) -> PassSnapshot:
     )
 
 
-def snapshot(batch: Batch, k: int) -> Snapshot | PassSnapshot:
-    simulation, episode = batch.simulation, batch.episodes[k]
+def snapshot(batch: Batch, k: int, station: int | None = None) -> Snapshot | PassSnapshot:
+    """As one base station sees it: by default the one that serves."""
+    simulation = batch.simulation
     if simulation.replays:
         return pass_snapshot(batch, k)
-    street, number = simulation.walks[episode["walk"]]
+    episode = batch.episode(k) if station is None else batch.by_station[k, station]
+    first, number = simulation.walks[batch.walks[k]]
+    others = [first, *first.neighbours]
+    street = others.pop(episode["station"])
     antennas = simulation.lookups.antennas[episode["antennas"]]
-    origin_m = street.base_station_m[:2]
 
     groups = batch.groups[k, : simulation.lookups.walks[episode["walk"]]["obstacle_groups"]]
     present = groups["x_m"] < ABSENT_M / 2
-    frame_deg = street.free_ground[number].frame_deg if present.any() else 0.0
+    frame_deg = first.free_ground[number].frame_deg if present.any() else 0.0
     centres_m = np.stack([groups["x_m"][present], groups["y_m"][present]], axis=-1)
     obstacles = Obstacles(
-        centres_m @ rotation(frame_deg).T + origin_m,
+        centres_m @ rotation(frame_deg).T + first.base_station_m[:2],
         np.nonzero(present)[1] // WIDTH,
         groups["loss_db"][present].astype(float),
         frame_deg,
@@ -114,7 +120,8 @@ def snapshot(batch: Batch, k: int) -> Snapshot | PassSnapshot:
         street=street,
         walk=street.walks[number],
         step=int(episode["step"]),
-        estimate_m=episode["estimate_m"] @ rotation(street.azimuth_deg).T + origin_m,
+        estimate_m=episode["estimate_m"] @ rotation(street.azimuth_deg).T
+        + street.base_station_m[:2],
         location_error_m=float(episode["location_error_m"]),
         held_point=int(simulation.lookups.map_points[episode["slot"]]),
         sides=tuple(antennas["sides"].tolist()),
@@ -123,4 +130,6 @@ def snapshot(batch: Batch, k: int) -> Snapshot | PassSnapshot:
         pilot_error_db=20 * np.log10(episode["pilot_error"].astype(float)),
         distance=float(episode["distance"]),
         excess_db=-10 * float(np.log10(episode["power_share"])),
+        station=int(episode["station"]),
+        others=others,
     )

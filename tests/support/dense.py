@@ -27,6 +27,11 @@ def codebook(size, oversampling=1):
     ]
 
 
+def nearest_word(size, cosines, oversampling=1):
+    wanted = response(size, *cosines).conj()
+    return max(codebook(size, oversampling), key=lambda word: abs(wanted @ word))
+
+
 def element_db(kind, azimuth_deg, zenith_deg):
     """3GPP TR 38.901, Table 7.3-1, cut by cut."""
     if kind == "isotropic":
@@ -55,7 +60,8 @@ class DenseLink:
         excess_db = np.min(radio.excess_loss_db) + now.excess_db
         self.snr_scale = 10 ** ((radio.tx_power_dbm - excess_db) / 10) / noise_mw
         self.elements, self.walk_m = np.prod(now.sides), self.paths.points_m[now.walk, :2]
-        self.base_element = scenario.base_station.element
+        neighbour = scenario.neighbours[now.station - 1] if now.station else scenario.base_station
+        self.base_element = neighbour.element or scenario.base_station.element
 
     def heading_deg(self, step):
         east, north = (
@@ -117,12 +123,8 @@ class DenseLink:
             departure, arrival = self.directions(path, step, stored=True)
             w, f = response(self.user, *arrival), response(self.base, *departure)
             if self.scenario.radio.beams == "codebook":
-                w = max(
-                    codebook(self.user, oversampling), key=lambda word, w=w: abs(word.conj() @ w)
-                )
-                f = max(
-                    codebook(self.base, oversampling), key=lambda word, f=f: abs(word.conj() @ f)
-                )
+                w = nearest_word(self.user, arrival, oversampling)
+                f = nearest_word(self.base, departure, oversampling)
             pairs.append((w, f))
         return pairs
 
@@ -160,6 +162,16 @@ class DenseLink:
             lead = np.dot(np.subtract(self.user, 1), arrival)
             lead -= np.dot(np.subtract(self.base, 1), departure)
             self.h += fading * np.exp(-0.5j * np.pi * lead) * self.terms[-1]
+
+    def sync_level_db(self, now):
+        """The best mean power on the codeword pairs nearest to the four strongest paths."""
+        paths, pairs = self.strongest(now.walk[now.step], 16), []
+        for path in sorted(
+            paths, key=lambda p: self.body_db(p, now.step) - self.gain_db(p, now.step)
+        )[:4]:
+            departure, arrival = self.directions(path, now.step)
+            pairs.append((nearest_word(self.user, arrival), nearest_word(self.base, departure)))
+        return 10 * np.log10(max(self.powers(pairs, self.terms), default=1))
 
     def snr(self, beams):
         return self.snr_scale * max(abs(w.conj() @ self.h @ f) ** 2 for w, f in beams)

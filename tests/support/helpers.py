@@ -11,6 +11,14 @@ import mmgym
 
 ROOT = Path(__file__).parents[2]
 ENV_ID = "mmgym/PathSkeleton-v0"
+HANDOVER_ID = "mmgym/Handover-v0"
+NEIGHBOURS = {
+    "neighbours": [
+        {"position_m": [9.5, 40, 6], "azimuth_deg": 180},
+        {"position_m": [-9.5, -45, 5], "azimuth_deg": 20, "array": [4, 4]},
+    ]
+}
+"""Two more base stations for the paper's street."""
 STILL = {
     "radio.fading": "none",
     "obstacles.density_per_m2": 0,
