@@ -22,7 +22,10 @@ def place(scene, transmitter_m, points_m):
 
 
 def export(paths, points_m, file_name):
-    """``paths`` comes from a solver with a synthetic array, the default."""
+    """``paths`` comes from a solver with a synthetic array, the default.
+
+    A point that no path reaches gets a row with a gain of -inf, which makes it an outage.
+    """
     valid = paths.valid.numpy()[:, 0]
     power = sum(part.numpy()[:, 0, 0, 0] ** 2 for part in paths.a)
     point, path = np.nonzero(valid & (power > 0))
@@ -37,8 +40,12 @@ def export(paths, points_m, file_name):
         10 * np.log10(power[point, path]),
         *(np.degrees(angle.numpy()[point, 0, path]) for angle in angles),
     ]
+    outages = [
+        (number, *points_m[number], 0, 0, -np.inf, 0, 0, 0, 0)
+        for number in np.setdiff1d(range(len(points_m)), point)
+    ]
     with open(file_name, "w", newline="") as file:  # noqa: PTH123
-        csv.writer(file).writerows([HEADER, *zip(*columns, strict=True)])
+        csv.writer(file).writerows([HEADER, *zip(*columns, strict=True), *outages])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The straight legs of a walk's paths, tabulated for tests against obstacles."""
 
-from typing import Any, NamedTuple
+import functools
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from mmgym.jit.records import record
 from mmgym.world.geometry import rotation, unit_vectors
 from mmgym.world.obstacles import HALF_FOOTPRINTS_M, HEIGHTS_M, KINDS
 from mmgym.world.path_map import Floats, Indices, PathMap
+
+if TYPE_CHECKING:
+    from mmgym.world.terrain import Terrain
 
 LEGS = record(
     slope=("f4", (3, WIDTH)),
@@ -24,6 +28,7 @@ They are in the order of their paths: ``last_leg[p]`` is the last of those of pa
 """
 
 _FAR_M = 1e6
+_GROUND_SAMPLES = 33
 
 
 class LowLegs(NamedTuple):
@@ -47,6 +52,8 @@ def find_low_legs(
     origin_m = base_station_m if origin_m is None else origin_m
     vertices_m = path_vertices(path_map, paths.ravel(), base_station_m)
     vertices_m[paths.ravel() < 0] = np.nan
+    if path_map.ground_m is not None:
+        vertices_m = _above_ground(vertices_m, _terrain(path_map))
     vertices_m[..., :2] = (vertices_m[..., :2] - origin_m[:2]) @ rotation(frame_deg)
     vertices_m = vertices_m.reshape(*paths.shape, -1, 3)
     one, other = vertices_m[:, :, :-1], vertices_m[:, :, 1:]
@@ -67,6 +74,37 @@ def find_low_legs(
     rows["last_leg"] = rows["last_leg"].cumsum(axis=1) - 1
     rows["reach_m"] = _reach(row, foot_m, run_m, len(rows))
     return LowLegs(rows, counts)
+
+
+@functools.lru_cache(maxsize=1)  # A street's walks are tabulated one after another.
+def _terrain(path_map: PathMap) -> "Terrain":
+    from mmgym.world.terrain import Terrain
+
+    assert path_map.ground_m is not None
+    return Terrain(path_map.points_m[:, :2], path_map.ground_m)
+
+
+def _above_ground(vertices_m: Floats, terrain: "Terrain") -> Floats:
+    """Lines with z counted from the local ground, which keep the low stretch at each end of a leg.
+
+    A stretch ends where the leg first clears all obstacles. One that never does is kept whole.
+    """
+    starts_m, runs_m = vertices_m[:, :-1], np.diff(vertices_m, axis=1)
+    real = np.isfinite(runs_m).all(axis=2)
+    shares = (1 - np.cos(np.linspace(0, np.pi, _GROUND_SAMPLES)))[:, None] / 2
+    samples_m = starts_m[real][:, None] + shares * runs_m[real][:, None]
+    samples_m[..., 2] -= terrain.level_m(samples_m[..., :2])
+    clear = samples_m[..., 2] >= HEIGHTS_M.max()
+    leg, last = np.arange(len(clear)), _GROUND_SAMPLES - 1
+    first_clear = np.where(clear.any(axis=1), clear.argmax(axis=1), last)
+    last_clear = last - clear[:, ::-1].argmax(axis=1)
+    pieces_m = np.full((len(clear), 6, 3), np.nan)
+    pieces_m[:, 0], pieces_m[:, 1] = samples_m[:, 0], samples_m[leg, first_clear]
+    pieces_m[:, 3], pieces_m[:, 4] = samples_m[leg, last_clear], samples_m[:, last]
+    pieces_m[last_clear == last, 3:] = np.nan
+    lines_m = np.full((*real.shape, 6, 3), np.nan)
+    lines_m[real] = pieces_m
+    return lines_m.reshape(len(vertices_m), -1, 3)
 
 
 def _reach(row: Indices, foot_m: Floats, run_m: Floats, rows: int) -> Floats:
@@ -107,5 +145,9 @@ def _last_bounce(path_map: PathMap, paths: Indices, base_station_m: Floats) -> F
     sight_m = base_station_m - user_m
     spare_m2 = np.maximum(length_m**2 - (sight_m**2).sum(axis=1), 0)
     to_ellipsoid_m = spare_m2 / np.maximum(2 * (length_m - (sight_m * back).sum(axis=1)), 1e-9)
-    to_ground_m = user_m[:, 2] / np.maximum(-back[:, 2], 1e-9)
+    height_m, descent = user_m[:, 2], -back[:, 2]
+    if path_map.ground_m is not None:
+        height_m = height_m - path_map.ground_m[path_map.point[paths]]
+        descent = descent + (_terrain(path_map).slope(user_m[:, :2]) * back[:, :2]).sum(axis=1)
+    to_ground_m = height_m / np.maximum(descent, 1e-9)
     return user_m + np.minimum(to_ellipsoid_m, to_ground_m)[:, None] * back

@@ -16,7 +16,7 @@ Indices = NDArray[np.int64]
 class PathMap(InMemoryPaths):
     """Points and their paths. The tracer and every importer end here; the engine reads no more.
 
-    Each argument but ``points_m`` and the last two has an entry per path, in any order. Angles
+    Each argument but ``points_m`` and the last three has an entry per path, in any order. Angles
     are in degrees, azimuth counter-clockwise from +x and zenith down from +z, and arrival points
     back along the ray. The attributes of the same names are sorted by point, strongest first.
 
@@ -30,7 +30,13 @@ class PathMap(InMemoryPaths):
             padded with NaN. Where they are unknown, see docs/your-own-data.md on blockage.
         transmitter_m: the base station's position, which then takes the scenario's place.
         frequency_ghz: the carrier that the gains are for, likewise.
+        ground_m: the ground's z under each point, on which obstacles stand. By default it is
+            worked out from the points' heights.
     """
+
+    ground_m: Floats | None = None
+    omits_points = False
+    """Whether its source is known to leave out points, as it may those that no path reaches."""
 
     def __init__(
         self,
@@ -47,6 +53,7 @@ class PathMap(InMemoryPaths):
         interactions_m: ArrayLike | None = None,
         transmitter_m: ArrayLike | None = None,
         frequency_ghz: float | None = None,
+        ground_m: ArrayLike | None = None,
     ) -> None:
         self.points_m = _numbers("points_m", points_m, (-1, 3)).copy()
         limits.check(len(self.points_m), limits.MAP_POINTS, "map points")
@@ -73,13 +80,25 @@ class PathMap(InMemoryPaths):
             if frequency_ghz is None
             else float(_numbers("frequency_ghz", frequency_ghz, (), 0.01, 10_000))
         )
+        self.ground_m = (
+            None
+            if ground_m is None
+            else _numbers("ground_m", ground_m, (len(self.points_m),)).copy()
+        )
 
     def __repr__(self) -> str:
         return f"PathMap({len(self.points_m)} points, {len(self.point)} paths)"
 
     def arrays(self) -> dict[str, Any]:
         """The arguments that would make this map again."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        held = vars(self).items()
+        return {name: value for name, value in held if value is not None and name != "omits_points"}
+
+    def replace(self, **changes: Any) -> "PathMap":
+        """A copy with some other arguments."""
+        changed = PathMap(**self.arrays() | changes)
+        changed.omits_points = self.omits_points
+        return changed
 
     def strongest(self, points: Indices, count: int) -> Indices:
         """(len(points), count) numbers of each point's strongest paths, padded with −1."""

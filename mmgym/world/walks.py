@@ -58,5 +58,6 @@ def _off_the_map(position_m: Floats, gap_m: float, points_m: Floats) -> str:
     return (
         f"the walk is off the map: ({position_m[0]:.1f}, {position_m[1]:.1f}) is {gap_m:.1f} m "
         f"from the nearest point, and the points span x = {west:.1f} to {east:.1f} and y = "
-        f"{south:.1f} to {north:.1f}; move the walk, or leave it out to have walks generated"
+        f"{south:.1f} to {north:.1f}; move the walk, or leave it out to have walks generated. "
+        "If no path reaches that place, list it all the same (in a CSV, with a gain of -inf)"
     )

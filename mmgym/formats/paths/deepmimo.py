@@ -1,4 +1,4 @@
-"""A DeepMIMO v4 scenario folder. Its own package is not used, as that loads with pickle on."""
+"""A DeepMIMO v4 scenario. Its own package is not used, as that loads with pickle on."""
 
 import math
 from pathlib import Path
@@ -10,32 +10,32 @@ from mmgym import limits
 from mmgym.errors import InputError, ScenarioError
 from mmgym.files import read_arrays
 from mmgym.formats.paths.choices import at, choose
+from mmgym.formats.paths.deepmimo_files import PARAMETERS, SceneFiles
 from mmgym.scenario.scene import Scene
-from mmgym.text import check_file, read_json
+from mmgym.text import read_json
 from mmgym.world.materials import SPEED_OF_LIGHT_M_S
 from mmgym.world.path_map import Floats, PathMap
 
-PARAMETERS = "params.json"
 _PER_PATH = ("power", "delay", "aod_az", "aod_el", "aoa_az", "aoa_el", "inter")
 _ENDINGS = (".npz", ".mat", ".npy")
 
 
-def read_deepmimo(folder: Path, scene: Scene) -> PathMap:
-    frequency_ghz, sources, users = _parameters(folder / PARAMETERS)
-    if scene.receiver is not None or not users:
-        wanted = choose(
-            "receiver", scene.receiver, {str(n): name for n, name in users.items()}, folder
-        )
-        users = {int(wanted): ""}
-    positions_m = {
-        name: _matrix(folder, "tx_pos", f"{stem}_r{min(users):03}", (3,))
+def transmitters(files: SceneFiles, scene: Scene) -> dict[str, Floats]:
+    _, sources, users = _parameters(files, scene)
+    return {
+        name: _matrix(files, "tx_pos", f"{stem}_r{users[0]:03}", (3,))
         for name, stem in sources.items()
     }
+
+
+def read_deepmimo(files: SceneFiles, scene: Scene) -> PathMap:
+    frequency_ghz, sources, users = _parameters(files, scene)
+    positions_m = transmitters(files, scene)
     name = choose(
-        "transmitter", scene.transmitter, {n: at(p) for n, p in positions_m.items()}, folder
+        "transmitter", scene.transmitter, {n: at(p) for n, p in positions_m.items()}, files.path
     )
 
-    sets = [_read_set(folder, f"{sources[name]}_r{user:03}") for user in sorted(users)]
+    sets = [_read_set(files, f"{sources[name]}_r{user:03}") for user in users]
     starts = np.cumsum([0, *(len(one["rx_pos"]) for one in sets)])
     depth = max(one["inter_pos"].shape[1] for one in sets)
     for start, one in zip(starts, sets, strict=False):
@@ -61,10 +61,20 @@ def read_deepmimo(folder: Path, scene: Scene) -> PathMap:
             frequency_ghz=frequency_ghz,
         )
     except ScenarioError as error:
-        raise ScenarioError(f"{folder}: {error}") from None
+        raise ScenarioError(f"{files.path}: {error}") from None
 
 
-def _parameters(path: Path) -> tuple[float, dict[str, str], dict[int, str]]:
+def _parameters(files: SceneFiles, scene: Scene) -> tuple[float, dict[str, str], list[int]]:
+    """With the users' sets that the scene asks for."""
+    with files.fetch(PARAMETERS) as path:
+        frequency_ghz, sources, users = _read_parameters(path)
+    if scene.receiver is None and users:
+        return frequency_ghz, sources, sorted(users)
+    names = {str(number): name for number, name in users.items()}
+    return frequency_ghz, sources, [int(choose("receiver", scene.receiver, names, files.path))]
+
+
+def _read_parameters(path: Path) -> tuple[float, dict[str, str], dict[int, str]]:
     """The frequency, each transmitter's part of the file names, and the users' sets.
 
     A transmitter is named by its set, or as "set:index" if the set has several.
@@ -87,29 +97,32 @@ def _parameters(path: Path) -> tuple[float, dict[str, str], dict[int, str]]:
         raise ScenarioError(f"{path}: not the parameters of DeepMIMO v4: {error!r}") from None
 
 
-def _read_set(folder: Path, pair: str) -> dict[str, Any]:
+def _read_set(files: SceneFiles, pair: str) -> dict[str, Any]:
     """One set's receivers, and a row for each path to them."""
-    points_m = _matrix(folder, "rx_pos", pair, (-1, 3))
-    power = _matrix(folder, "power", pair, (len(points_m), -1))
+    points_m = _matrix(files, "rx_pos", pair, (-1, 3))
+    power = _matrix(files, "power", pair, (len(points_m), -1))
     real = np.isfinite(power)
-    data = {key: _matrix(folder, key, pair, power.shape)[real] for key in _PER_PATH}
+    data = {key: _matrix(files, key, pair, power.shape)[real] for key in _PER_PATH}
     data["inter_pos"] = np.empty((real.sum(), 0, 3))
-    if real.any() and _find(folder, "inter_pos", pair):
-        data["inter_pos"] = _matrix(folder, "inter_pos", pair, (*power.shape, -1, 3))[real]
+    if real.any() and _find(files, "inter_pos", pair):
+        data["inter_pos"] = _matrix(files, "inter_pos", pair, (*power.shape, -1, 3))[real]
     return data | {"rx_pos": points_m, "point": np.nonzero(real)[0]}
 
 
-def _find(folder: Path, key: str, pair: str) -> Path | None:
-    return next((p for end in _ENDINGS if (p := folder / f"{key}_{pair}{end}").exists()), None)
+def _find(files: SceneFiles, key: str, pair: str) -> str | None:
+    return next((name for end in _ENDINGS if (name := f"{key}_{pair}{end}") in files.members), None)
 
 
-def _matrix(folder: Path, key: str, pair: str, shape: tuple[int, ...]) -> Floats:
-    path = _find(folder, key, pair)
-    if path is None:
-        raise ScenarioError(f"{folder}: {key}_{pair} is missing, as {', '.join(_ENDINGS)}")
-    check_file(path)
+def _matrix(files: SceneFiles, key: str, pair: str, shape: tuple[int, ...]) -> Floats:
+    if (name := _find(files, key, pair)) is None:
+        raise ScenarioError(f"{files.path}: {key}_{pair} is missing, as {', '.join(_ENDINGS)}")
+    with files.fetch(name) as path:
+        return _read_matrix(path, key, shape)
+
+
+def _read_matrix(path: Path, key: str, shape: tuple[int, ...]) -> Floats:
     try:
-        array = np.asarray(_load(path, key), dtype=float)
+        array = np.array(_load(path, key), dtype=float)
     except InputError as error:
         raise ScenarioError(str(error)) from None
     except Exception as error:  # SciPy and NumPy have many ways to fail on a damaged file.

@@ -11,8 +11,8 @@ import numpy as np
 from mmgym.errors import ScenarioError
 from mmgym.files import atomic
 from mmgym.formats.columns import read_columns
-from mmgym.world.geometry import unit_vectors
-from mmgym.world.path_map import Floats, Indices, PathMap
+from mmgym.formats.paths.physics import find_transmitter
+from mmgym.world.path_map import Indices, PathMap
 
 _PLACE = ("x_m", "y_m", "z_m")
 _ANGLES = ("aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
@@ -45,32 +45,21 @@ def read_path_csv(path: Path) -> PathMap:
     table.require("bounces", np.isin(values["bounces"], range(101)), "it should be a count")
     for name in ("aod_zenith_deg", "aoa_zenith_deg"):
         table.require(name, abs(values[name] - 90) <= 90, "a zenith runs from 0 (up) to 180 (down)")
-    _, first, point = np.unique(values["point"], return_index=True, return_inverse=True)
+    numbers, first, point = np.unique(values["point"], return_index=True, return_inverse=True)
     positions_m = np.column_stack([values[name] for name in _PLACE])
     same_place = np.abs(positions_m - positions_m[first][point]).max(axis=1) < 0.01
     table.require("point", same_place, "an earlier row has that point somewhere else")
 
     real = np.isfinite(values["gain_db"])
-    direct = real & (values["bounces"] == 0)
-    back = unit_vectors(values["aoa_azimuth_deg"][direct], values["aoa_zenith_deg"][direct])
-    return PathMap(
+    path_map = PathMap(
         points_m=positions_m[first],
         point=point[real],
-        transmitter_m=_source(positions_m[direct] + back * values["length_m"][direct, None], path),
         frequency_ghz=None,
         **{name: values[name][real] for name in _PER_PATH},
     )
-
-
-def _source(starts_m: Floats, path: Path) -> Floats | None:
-    """Where the direct paths start, if there are any."""
-    if len(starts_m) == 0:
-        return None
-    source_m = np.median(starts_m, axis=0)
-    if np.quantile(np.linalg.norm(starts_m - source_m, axis=1), 0.75) > 2:
-        raise ScenarioError(
-            f"{path}: its direct paths do not lead back to one transmitter. A file holds one "
-            "transmitter's paths; angles are in degrees, zenith from +z, and arrival points back "
-            "along the ray"
-        )
-    return source_m.round(3)
+    path_map.omits_points = bool(numbers[0] > 1 or np.diff(numbers).max(initial=1) > 1)
+    try:
+        path_map.transmitter_m = find_transmitter(path_map)
+    except ScenarioError as error:
+        raise ScenarioError(f"{path}: {error}") from None
+    return path_map
