@@ -1,8 +1,10 @@
 """The one place where bytes on disk become text."""
 
+import bz2
 import codecs
 import gzip
 import json
+import lzma
 import re
 import tomllib
 import zlib
@@ -18,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_GZIP = b"\x1f\x8b"
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _PASTED_SPACES = re.compile(r"^\xa0+|\xa0+(?==)|(?<==)\xa0+", re.M)
 _PATH_IN_DOUBLE_QUOTES = re.compile(
@@ -39,25 +41,26 @@ def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> None:
 
 
 def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
-    """The text of a file, gzipped or not, in whatever encoding, with ``\\n`` for line ends."""
+    """The text of a file, compressed or not, in whatever encoding, with ``\\n`` for line ends."""
     check_file(path, limit)
     try:
         text = _decode(_unpacked(path, limit))
-    except (OSError, EOFError, zlib.error, UnicodeError, LookupError) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, UnicodeError, LookupError) as error:
         raise ScenarioError(f"{path}: cannot be read as text: {error}") from None
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unpacked(path: Path, limit: int) -> bytes:
     raw = path.read_bytes()
-    if not raw.startswith(_GZIP):
+    packer = next((one for mark, one in _PACKERS.items() if raw.startswith(mark)), None)
+    if packer is None:
         return raw
     size = 0
-    with gzip.open(path) as file:
+    with packer.open(path) as file:
         while block := file.read(2**20):
             size += len(block)
             limits.check(size, limit, f"or more unpacked bytes in {path}")
-    return gzip.decompress(raw)
+    return packer.decompress(raw)
 
 
 def _decode(raw: bytes) -> str:
