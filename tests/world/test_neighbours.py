@@ -62,3 +62,35 @@ def test_a_neighbour_with_no_path_never_serves():
 def test_a_neighbour_inside_a_building_is_named():
     with pytest.raises(mmgym.ScenarioError, match=r"neighbours\[1\].position_m.*inside"):
         streets_of(load_scenario(overrides={"neighbours": [{}, {"position_m": [20, 0, 5]}]}))
+
+
+def chicago(data, overrides):
+    paths = {"scene.paths": data / "deepmimo/chicago_3p5", "walk.count": 4}
+    return streets_of(field(paths | overrides))[0]
+
+
+def test_transmitters_go_by_name_then_position_then_order(data):
+    alone = {name: chicago(data, {"scene.transmitter": name}) for name in (1, 2, 3)}
+    for neighbours, expected in (
+        ([{}, {}], (1, 2, 3)),
+        ([{}, {"transmitter": 1}], (2, 3, 1)),
+        ([{"position_m": alone[3].base_station_m}], (1, 3)),
+    ):
+        street = chicago(data, {"neighbours": neighbours})
+        for view, name in zip((street, *street.neighbours), expected, strict=True):
+            np.testing.assert_equal(view.path_map.arrays(), alone[name].path_map.arrays())
+            np.testing.assert_equal(view.walks_m, street.walks_m)
+        assert all(len(set(best_stations(street, walk))) > 1 for walk in range(4))
+
+
+@pytest.mark.parametrize(
+    ("neighbours", "message"),
+    [
+        ([{}] * 3, "4 base stations need as many transmitters, but scene.paths has 3"),
+        ([{"transmitter": 2}] * 2, r"neighbours\[1\].transmitter: 2 is taken"),
+        ([{"position_m": [1, 2, 3]}], "one at 1.0, 2.0, 3.0 is not in scene.paths; choose from 1"),
+    ],
+)
+def test_transmitters_that_are_not_there_are_refused(data, neighbours, message):
+    with pytest.raises(mmgym.ScenarioError, match=message):
+        chicago(data, {"neighbours": neighbours})
