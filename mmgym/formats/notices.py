@@ -39,11 +39,12 @@ def warn_once(message: str, _: Hashable) -> None:
 
 
 def _choices(scenario: Scenario, sites: Sequence[Layout | Street]) -> str:
+    radio = "" if scenario.source else f"the radio is {MAP_BASE}'s, and "
     return (
-        f"{scenario.name}: with no scenario file, the radio is {MAP_BASE}'s, and scene.seed = "
-        f"{scenario.scene.seed} chose {len(sites)} base-station sites on facades, each with "
-        f"{len(sites[0].walks_m)} walks: {'; '.join(map(describe_site, sites))}. Set "
-        "scene.sites or base_station.position_m for others"
+        f"{scenario.name}: {radio}scene.seed = {scenario.scene.seed} chose {len(sites)} "
+        f"base-station sites on facades, each with {len(sites[0].walks_m)} walks: "
+        f"{'; '.join(map(describe_site, sites))}. Set scene.sites or base_station.position_m for "
+        "others"
     )
 
 

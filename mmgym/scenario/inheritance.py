@@ -10,6 +10,9 @@ from mmgym.scenario.validation import Settings
 
 Sections: TypeAlias = dict[str, Any]
 
+MAP_SITES = 8
+"""On a map that is given in place of a scenario, or of generated districts."""
+
 _STATION = "base_station.position_m"
 _WALK = {"walk.waypoints_m", "walk.file"}
 _PATHS = {"scene.paths", "scene.transmitter", "scene.receiver"}
@@ -55,6 +58,8 @@ def inherited(scenario: Scenario, changes: Sections) -> Sections:
     if lost := sorted(outdated & given & old.keys() - replaced):
         message = f"{cause[0]} takes the place of {', '.join(lost)}, which it does not inherit"
         warnings.warn(message, DataWarning, stacklevel=2)
+    if "scene.districts" in old and "scene.map" in new and not new.keys() & {_STATION, *_PATHS}:
+        sections["scene"]["sites"] = MAP_SITES
     if _STATION in outdated and "neighbours" in sections:
         sections["neighbours"] = [_unplaced(one) for one in sections["neighbours"]]
     for dotted in _MEASURED_DEFAULTS.keys() - given:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from mmgym.errors import ScenarioError, suggest
 from mmgym.scenario.data_files import FILE_KEYS, SIONNA, absolute, data_files
-from mmgym.scenario.inheritance import Sections, given_keys, inherited, mark_given, table
+from mmgym.scenario.inheritance import MAP_SITES, Sections, given_keys, inherited, mark_given, table
 from mmgym.scenario.settings import FORMAT, Scenario
 from mmgym.scenario.validation import plain
 from mmgym.text import local_path, read_toml
@@ -20,8 +20,8 @@ _PACKAGE = Path(__file__).parents[1]
 PRESETS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
 """Inside the package once it is installed, and beside it in a checkout."""
 
-MAP_BASE, MAP_SITES = "paper-narrow", 8
-"""The preset and the number of sites of a map that is given in place of a scenario."""
+MAP_BASE = "paper-narrow"
+"""The preset behind a map that is given in place of a scenario."""
 
 _MAP_ENDINGS = (
     *(".osm", ".pbf", ".xml", ".gz", ".bz2", ".xz", ".zip", ".gpkg", ".shp", ".fgb"),

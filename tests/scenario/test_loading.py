@@ -151,6 +151,13 @@ def test_measurements_have_no_location_error_unless_it_is_set(preset):
         assert load_scenario(scenario.to_dict()).task.location_error_m == 10
 
 
+def test_a_map_in_place_of_districts_gets_sites():
+    districts = field({"scene.districts": 4, "neighbours": [{"azimuth_deg": 9, "array": [2, 2]}]})
+    with pytest.warns(mmgym.DataWarning, match="takes the place of scene.districts"):
+        mapped = load_scenario(districts, {"scene.map": "a.osm"})
+    assert (mapped.scene.sites, mapped.to_dict()["neighbours"]) == (8, ({"array": (2, 2)},))
+
+
 def test_a_map_joins_paths():
     scenario = field({"scene.paths": "a.csv", "walk.waypoints_m": [[0, 0], [9, 9]]})
     mapped = load_scenario(scenario, {"scene.map": "a.osm"})
