@@ -47,7 +47,7 @@ def find_coverage(scenario: Scenario, layout: Layout, points: Path | None) -> Co
     if points is None:
         traced = trace_stations(scenario, layout, MOST_PATHS)
         street = lay_walks(scenario, traced, scenario.aligned_budget_db)
-        return Coverage(traced._replace(block=layout.block), street.walks)
+        return Coverage(traced._replace(block=layout.block, path_map=street.path_map), street.walks)
     if layout.path_map is not None:
         raise ScenarioError("scene.paths brings its own points, so no others can be traced")
     points_m = read_points(points, layout.origin, scenario.walk.height_m)

@@ -17,6 +17,7 @@ from mmgym.world.geometry import lattice_within, without
 from mmgym.world.layout import Layout, Station, nearby
 from mmgym.world.neighbours import place_neighbours
 from mmgym.world.obstacles import FreeGround, find_free_ground
+from mmgym.world.outages import with_outages
 from mmgym.world.path_map import Floats, Indices, PathMap
 from mmgym.world.tracing.tracer import trace
 
@@ -92,6 +93,10 @@ def lay_walks(scenario: Scenario, traced: Layout, budget_db: float) -> Street:
     grid_m, (path_map, *_) = _step_m(scenario, traced), traced.path_maps
     walks_m = traced.walks_m or _generated_walks(scenario, traced, budget_db)
     positions_m = [walks.resample(walk_m, grid_m) for walk_m in walks_m]
+    if scenario.scene.paths and traced.walks_m and not traced.neighbours:
+        leeway_m = grid_m if scenario.walk.file else 0
+        path_map = with_outages(path_map, np.concatenate(positions_m), traced.block, leeway_m)
+        traced = traced._replace(path_map=path_map)
     points = walks.snap(np.concatenate(positions_m), path_map.points_m, grid_m)
     rows = tuple(np.split(points, np.cumsum([len(one) for one in positions_m[:-1]], dtype=int)))
     frequency_ghz = path_map.frequency_ghz or scenario.radio.frequency_ghz
@@ -150,6 +155,7 @@ def _with_some_path(path_map: PathMap, neighbour: int) -> PathMap:
     warnings.warn(message, DataWarning, stacklevel=2)
     return PathMap(
         points_m=path_map.points_m,
+        ground_m=path_map.ground_m,
         point=[0],
         gain_db=[_FAINT_DB],
         length_m=[limits.RANGE_M],

@@ -80,7 +80,11 @@ def test_transmitters_go_by_name_then_position_then_order(data):
         for view, name in zip((street, *street.neighbours), expected, strict=True):
             np.testing.assert_equal(view.path_map.arrays(), alone[name].path_map.arrays())
             np.testing.assert_equal(view.walks_m, street.walks_m)
-        assert all(len(set(best_stations(street, walk))) > 1 for walk in range(4))
+
+
+def test_walks_in_a_path_set_pass_between_its_transmitters(data):
+    street = chicago(data, {"neighbours": [{}, {}]})
+    assert all(len(set(best_stations(street, walk))) > 1 for walk in range(4))
 
 
 @pytest.mark.parametrize(
