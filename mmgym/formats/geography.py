@@ -20,6 +20,8 @@ def check_degrees(lon_lat: Floats, path: Path) -> None:
         cause = (
             "are latitude and longitude swapped?" if swapped else "they should be WGS 84 degrees"
         )
+        if path.suffix.lower() in (".shp", ".zip"):
+            cause += " (a Shapefile in another system needs its .prj)"
         raise ScenarioError(
             f"{path}: latitude {latitude:g} and longitude {longitude:g} are not on the globe; "
             + cause

@@ -1,4 +1,7 @@
+import bz2
+import gzip
 import json
+import lzma
 
 import numpy as np
 import osmium
@@ -6,6 +9,7 @@ import pyproj
 import pytest
 import shapely
 from helpers import field
+from made_maps import ORIGIN, Osm, degrees, measures, read, square
 
 from mmgym import DataWarning, ScenarioError
 from mmgym.engine.simulation import build_simulation
@@ -14,51 +18,6 @@ from mmgym.formats.maps.tags import parse_height_m
 from mmgym.world.streets import trace_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmgym.DataWarning")
-ORIGIN = {"scene.origin": {"latitude": 52.0, "longitude": 13.0}}
-
-
-def degrees(x_m, y_m):
-    """By geodesics, which the reader's projection does not go through."""
-    azimuth, range_m = np.degrees(np.arctan2(x_m, y_m)), np.hypot(x_m, y_m)
-    return [
-        round(value, 7) for value in pyproj.Geod(ellps="WGS84").fwd(13, 52, azimuth, range_m)[:2]
-    ]
-
-
-def square(x, y, side=10):
-    return [(x, y), (x + side, y), (x + side, y + side), (x, y + side), (x, y)]
-
-
-class Osm:
-    def __init__(self, sign=1):
-        self.nodes, self.parts, self.sign = {}, [], sign
-
-    @staticmethod
-    def tags(tags):
-        return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
-
-    def way(self, corners, tags=None, lost=False):
-        refs = [self.nodes.setdefault(c, self.sign * (len(self.nodes) + 1)) for c in corners]
-        refs[1] += 9_000 * lost
-        number, nodes = self.sign * (len(self.parts) + 1), "".join(f'<nd ref="{r}"/>' for r in refs)
-        self.parts.append(f'<way id="{number}">{nodes}{self.tags(tags or {})}</way>')
-        return number
-
-    def relation(self, members, tags):
-        listed = "".join(f'<member type="way" ref="{way}" role="{role}"/>' for way, role in members)
-        tags = self.tags(tags | {"type": "multipolygon"})
-        self.parts.append(f'<relation id="{len(self.parts) + 1}">{listed}{tags}</relation>')
-
-    def text(self):
-        nodes = [
-            '<node id="{}" lon="{}" lat="{}"/>'.format(n, *degrees(*c))
-            for c, n in self.nodes.items()
-        ]
-        return (
-            '<?xml version="1.0"?>\n<osm version="0.6">\n'
-            + "\n".join(nodes + self.parts)
-            + "\n</osm>\n"
-        )
 
 
 def town(sign=1):
@@ -86,14 +45,6 @@ def town(sign=1):
 
 TOWN = [(25, 15), (25, 15), (100, 7.5), (100, 12.5), (100, 30.48), (300, 10), (800, 20)]
 """The area and height of each footprint."""
-
-
-def read(path, overrides=ORIGIN):
-    return read_layouts(field({"scene.map": path} | overrides))[0]
-
-
-def measures(path):
-    return sorted((round(b.footprint.area / 5) * 5, b.height_m) for b in read(path).block.buildings)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +84,110 @@ def test_pbf(tmp_path):
         for item in osmium.FileProcessor(str(tmp_path / "town.osm")):
             writer.add(item)
     assert measures(tmp_path / "town.osm.pbf") == TOWN
+
+
+@pytest.mark.parametrize(("ending", "packer"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_compressed_osm(tmp_path, ending, packer):
+    (tmp_path / f"town.osm.{ending}").write_bytes(packer.compress(town().text().encode()))
+    assert measures(tmp_path / f"town.osm.{ending}") == TOWN
+
+
+def tags(text):
+    return dict(pair.replace("b:", "building:").split("=") for pair in text.split())
+
+
+def drawn(folder, *ways):
+    """The measures of squares, each given as x, y, side and tags."""
+    osm = Osm()
+    osm.way(square(-50, 0), tags("building=yes height=1"))
+    for *place, text in ways:
+        osm.way(square(*place), tags(text))
+    (folder / "map.osm").write_text(osm.text())
+    return [found for found in measures(folder / "map.osm") if found != (100, 1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "height_m"),
+    [
+        ("building=bridge layer=1", None),
+        ("building=yes bridge=yes", None),
+        ("building=canopy", None),
+        ("building=parking parking=underground layer=-1", None),
+        ("building=yes layer=-1 b:levels:underground=2", None),
+        ("b:part=yes indoor=room level=-2;-1", None),
+        ("building=yes b:levels=0", None),
+        ("building=yes layer=-1", 15),
+        ("building=yes level=-1;0", 15),
+        ("building=apartments parking=underground b:levels=4", 12),
+        ("building=yes b:levels=0 roof:levels=1", 3),
+        ("building=yes b:levels=4 roof:levels=2", 18),
+        ("building=yes b:levels=4 roof:levels=2 roof:height=4.5", 16.5),
+        ("building=yes height=20 roof:height=4", 20),
+    ],
+)
+def test_what_stands_in_the_way(tmp_path, text, height_m):
+    assert drawn(tmp_path, (0, 0, 10, text)) == ([(100, height_m)] if height_m else [])
+
+
+@pytest.mark.parametrize(
+    ("below", "above", "expected"),
+    [
+        ("building=yes b:part=yes b:levels=5", "b:part=yes b:min_level=5 height=120", [(100, 120), (400, 15)]),
+        ("b:part=yes height=15", "b:part=yes min_height=15 height=120", [(100, 120), (400, 15)]),
+        ("building=yes height=15", "building=yes min_height=15 height=120", [(100, 120), (400, 15)]),
+        ("building=yes b:levels=2 roof:levels=1", "b:part=yes b:levels=4", [(100, 12), (300, 9)]),
+        ("building=roof", "b:part=yes height=6", []),
+        ("building=roof", "b:part=column height=6", [(100, 6)]),
+        ("building=yes location=underground", "b:part=yes", []),
+        ("building=yes location=underground", "building=kiosk height=3", [(100, 3)]),
+        ("building=yes min_height=8", "b:part=yes height=12", []),
+    ],
+)  # fmt: skip
+def test_parts(tmp_path, below, above, expected):
+    assert drawn(tmp_path, (0, 0, 20, below), (5, 5, 10, above)) == expected
+
+
+def test_a_canopy_that_is_part_of_a_building_leaves_the_ground_open(tmp_path):
+    wings = [(x, y, 10, "b:part=yes") for x, y in ((0, 0), (10, 0), (0, 10))]
+    ways = (0, 0, 20, "building=yes height=9"), *wings, (10, 10, 10, "b:part=roof")
+    assert drawn(tmp_path, *ways) == [(100, 9)] * 3
+
+
+def test_what_josm_marks_as_deleted_is_gone(tmp_path):
+    text = town().text().replace('<way id="1"', '<way action="delete" id="1"')
+    (tmp_path / "town.osm").write_text(text)
+    assert measures(tmp_path / "town.osm") == [one for one in TOWN if one != (100, 12.5)]
+
+
+@pytest.mark.parametrize("ending", ["osm", "json"])
+def test_overpass_geometry_and_a_cut_off_answer(tmp_path, ending):
+    house, outer, inner = (
+        [dict(zip(("lon", "lat"), degrees(*corner), strict=True)) for corner in square(*place)]
+        for place in ((0, 0), (40, 30, 30), (50, 40))
+    )
+    members = [
+        {"type": "way", "ref": 2, "role": "outer", "geometry": outer},
+        {"type": "way", "ref": 3, "role": "inner", "geometry": inner},
+    ]
+    way = {"type": "way", "id": 1, "geometry": house, "tags": tags("building=yes height=8")}
+    relation = {"type": "relation", "id": 1, "members": members}
+    relation["tags"] = tags("building=yes type=multipolygon")
+
+    def nds(item):
+        return "".join('<nd lat="{lat}" lon="{lon}"/>'.format(**p) for p in item["geometry"])
+
+    listed = "".join(
+        f'<member type="way" ref="{m["ref"]}" role="{m["role"]}">{nds(m)}</member>' for m in members
+    )
+    texts = {
+        "json": json.dumps({"elements": [way, relation], "remark": "timed out"}),
+        "osm": f'<osm><way id="1"><center lat="52" lon="13"/>{nds(way)}{Osm.tags(way["tags"])}</way>'
+        f'<relation id="1">{listed}{Osm.tags(relation["tags"])}</relation>'
+        "<remark>timed out</remark></osm>",
+    }
+    (tmp_path / f"map.{ending}").write_text(texts[ending])
+    with pytest.warns(DataWarning, match="may be cut short.*timed out"):
+        assert measures(tmp_path / f"map.{ending}") == [(100, 8), (800, 15)]
 
 
 def geojson(convert=degrees, **more):

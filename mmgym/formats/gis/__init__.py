@@ -73,7 +73,7 @@ def _unzipped(path: Path, folder: Path) -> list[Path]:
     files = sorted(file for file in files if file.suffix.lower() in _READERS)
     if not files:
         raise ScenarioError(f"{path}: no file in it ends in one of {', '.join(_READERS)}")
-    return files
+    return [file for file in files if file.suffix.lower() != ".json"] or files  # Often metadata.
 
 
 def _wanted(members: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:

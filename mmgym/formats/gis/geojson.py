@@ -46,6 +46,8 @@ def features_of(values: list[Any], path: Path, notes: Notes) -> list[Feature]:
     given = [feature for value in values for feature in _listed(value, path)]
     limits.check(len(given), MOST_FEATURES, f"features in {path}")
     given = [feature for feature in given if feature.get("geometry", feature) is not None]
+    if any(map(_is_cut_short, values)):
+        notes.remark("the export is cut short, as its server had more features than it sent")
     if not given:
         return []
     bare = [
@@ -69,6 +71,14 @@ def _listed(value: Any, path: Path) -> list[dict[str, Any]]:
     if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
         raise ScenarioError(f'{path}: "features" should be a list of objects')
     return features
+
+
+def _is_cut_short(content: dict[str, Any]) -> bool:
+    """As ArcGIS and OGC servers say it."""
+    match content:
+        case {"numberMatched": int(matched), "features": list(features)}:
+            return matched > len(features)
+    return bool((_properties(content) | content).get("exceededTransferLimit"))
 
 
 def _bare(geometry: Any, depth: int = 0) -> dict[str, Any] | None:

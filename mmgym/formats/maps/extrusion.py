@@ -25,6 +25,8 @@ Shapes = NDArray[Any]
 _CUT_M = 1.2
 _MOST_RELIEF_M = 2.0
 _AT_ZERO_M = 0.5
+_ALL_OVER = 0.8
+"""The share of a scene that a surface must lie under to be its ground."""
 _SNAP_M = 1e-3
 _STRAIGHT_M = 5e-3
 """A corner this near to the line between its neighbours is only where a triangle ends."""
@@ -92,11 +94,14 @@ def _ground_levels_m(triangles_m: Floats, mesh: Indices) -> Floats:
     upright = are_upright(triangles_m)
     walls_m = triangles_m[upright]
     low_m, high_m = walls_m.min((0, 1))[:2], walls_m.max((0, 1))[:2]
-    levels_m = Surfaces(triangles_m).lowest_m(low_m + _unit_grid(24) * (high_m - low_m))
-    found_m = levels_m[np.isfinite(levels_m)]
-    tops_m = walls_m[..., 2].max(1)
-    if len(found_m) > 0.8 * len(levels_m) and found_m.min() < np.median(tops_m) - _CUT_M:
-        return found_m
+    xy_m = low_m + _unit_grid(24) * (high_m - low_m)
+    under_the_roofs_m = np.percentile(walls_m[..., 2].max(1), 75) - _CUT_M
+    at_zero = (np.abs(triangles_m[..., 2]) < _AT_ZERO_M).all(1)
+    for surface_m in (triangles_m[at_zero], triangles_m):  # Ground may have an underside.
+        levels_m = Surfaces(surface_m).lowest_m(xy_m)
+        levels_m = levels_m[np.isfinite(levels_m)]
+        if len(levels_m) > _ALL_OVER * len(xy_m) and levels_m.min() < under_the_roofs_m:
+            return levels_m
     feet_m = np.full(mesh.max() + 1, np.inf)
     np.minimum.at(feet_m, mesh[upright], walls_m[..., 2].min(1))
     feet_m = np.sort(feet_m[np.isfinite(feet_m)])

@@ -24,13 +24,19 @@ _SPELLINGS = {
     for whole in (key, key.replace(":", "_"))
     for spelling in (whole, whole[:10])  # A Shapefile's names have ten letters.
 }
-_OTHER_NAMES = _SPELLINGS | {
-    "height_m": "height",
-    "levels": "building:levels",
+_OVERTURE = {
     "num_floors": "building:levels",
     "min_floor": "building:min_level",
+    "roof_height": "roof:height",
     "facade_material": "building:material",
     "facade_mat": "building:material",
+}
+_OTHER_NAMES = {
+    "height_m": "height",
+    **dict.fromkeys(("building_height", "building_h"), "building:height"),
+    **dict.fromkeys(("levels", "building_levels", "building_l"), "building:levels"),
+    # Outside Overture's files, a roof's height is as often measured from the ground.
+    **{field: key for field, key in _OVERTURE.items() if key != "roof:height"},
 }
 _NESTED = ("tags", "properties", "other_tags", "all_tags")
 _HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*=>\s*"((?:[^"\\]|\\.)*+)"')
@@ -84,16 +90,21 @@ def _tags(properties: Mapping[str, Any]) -> dict[str, str]:
     for key in _NESTED:
         tags.pop(key, None)
         tags |= as_tags(_unpacked(properties.get(key)))
-    renamed = {
-        _OTHER_NAMES[key]: value
-        for key, value in tags.items()
-        if key in _OTHER_NAMES and parse_number(value) != 0  # A table's 0 stands for unknown.
-    }
-    if "is_underground" in properties and "level" in tags:  # Overture's is an order of drawing.
-        renamed["layer"] = tags.pop("level")
-    if "building_id" in tags and "is_underground" in properties and "has_parts" not in tags:
-        renamed["type"] = "building_part"
+    fields = {field.lower() for field in properties}
+    # A table's 0 stands for unknown.
+    renamed = _renamed({k: v for k, v in tags.items() if parse_number(v) != 0}, _OTHER_NAMES)
+    if "building" in fields:
+        renamed |= _renamed(tags, _SPELLINGS)
+    if fields & {"is_underground", "has_parts"}:
+        renamed |= _renamed(tags, _OVERTURE)
+        tags.pop("level", None)  # An order of drawing, and not a storey.
+        if "building_id" in tags and "has_parts" not in tags:
+            renamed["type"] = "building_part"
     return renamed | tags
+
+
+def _renamed(tags: Tags, names: Mapping[str, str]) -> dict[str, str]:
+    return {names[key]: value for key, value in tags.items() if key in names}
 
 
 def _unpacked(value: Any) -> Mapping[str, Any]:
