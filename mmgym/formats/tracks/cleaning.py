@@ -1,0 +1,130 @@
+"""What a receiver's faults leave in a track: lost fixes, spikes, gaps, and jitter at a standstill.
+
+Lengths are judged against the track's own steps, so that a line of far-apart waypoints, a drive
+and a walk are all left as they are.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mmgym.world.path_map import Floats
+
+GAP_M = 30.0
+"""Stretches of a recording that are no further apart are one walk."""
+
+_FEWEST_STEPS = 5
+"""With fewer there is no telling what a usual step is."""
+_JUMP = 4.0
+"""So many times a usual step is a jump."""
+_SPIKE_M = 10.0
+_SPIKE_POINTS = 5
+_STILL_POINTS = 9
+_JITTER_M = 10.0
+
+
+def steps_m(line_m: Floats) -> Floats:
+    return np.linalg.norm(np.diff(line_m, axis=0), axis=1)
+
+
+def has_fix(lon_lat: Floats) -> np.ndarray:
+    """With no fix, loggers write nothing, zeros, or a number that is off the globe."""
+    fixed = np.isfinite(lon_lat).all(axis=1)
+    zero = (lon_lat == 0).all(axis=1)
+    on_globe = (np.abs(lon_lat) <= [180, 90]).all(axis=1)
+    if (on_globe & ~zero).sum() > (fixed & ~on_globe).sum():
+        fixed &= on_globe
+    near_zero = (np.abs(lon_lat) < 0.1).all(axis=1) & ~zero
+    return fixed if near_zero.any() else fixed & ~zero
+
+
+def without_repeats(line_m: Floats) -> Floats:
+    """A logger that is faster than its receiver writes each fix many times."""
+    return line_m[np.append(True, steps_m(line_m) > 0)]
+
+
+def _usual_m(step_m: Floats) -> Floats:
+    """The median of the steps about each one."""
+    half = min(2 * _SPIKE_POINTS, len(step_m) - 1)
+    return np.median(sliding_window_view(np.pad(step_m, half, "reflect"), 2 * half + 1), axis=1)
+
+
+def spikes(line_m: Floats) -> np.ndarray:
+    """Which points belong to a jump away from the track, and back to where it had got to."""
+    spiked, step_m = np.zeros(len(line_m), bool), steps_m(line_m)
+    if len(step_m) < _FEWEST_STEPS:
+        return spiked
+    usual_m = _usual_m(step_m)
+    jumps = np.flatnonzero(step_m > np.maximum(_SPIKE_M, _JUMP * usual_m))
+    for number, out in enumerate(jumps):
+        later = jumps[number + 1 : number + 1 + _SPIKE_POINTS]
+        for back in later[later - out <= _SPIKE_POINTS] if not spiked[out] else ():
+            across_m = np.linalg.norm(line_m[back + 1] - line_m[out])
+            walked_m = 2 * (back - out + 1) * usual_m[out] + _SPIKE_M
+            if across_m < min(walked_m, 0.75 * step_m[out], 0.75 * step_m[back]):
+                spiked[out + 1 : back + 1] = True
+                break
+    return spiked
+
+
+def gaps(line_m: Floats, recorded: bool) -> np.ndarray:
+    """Which steps are far longer than all the ordinary ones.
+
+    Unless the line is known to be recorded, one that leads to a lone point is a straight leg.
+    """
+    step_m = steps_m(line_m)
+    if len(step_m) < _FEWEST_STEPS:
+        return np.zeros(len(step_m), bool)
+    usual_m = _usual_m(step_m)
+    long = step_m > np.maximum(GAP_M, _JUMP * usual_m)
+    # A logger that saves points only at bends has steps of every length, with no break in them.
+    ranked_m = np.sort(np.append(step_m[long], step_m[~long].clip(max=GAP_M).max()))
+    breaks_m = ranked_m[1:][ranked_m[1:] > _JUMP * ranked_m[:-1]]
+    cut = long & ((step_m >= breaks_m.min(initial=np.inf)) | (step_m > 10 * _JUMP * usual_m))
+    if not recorded:
+        beside = np.pad(long, 1, constant_values=True)
+        cut &= ~(beside[:-2] | beside[2:]) | (step_m > 1_000)
+    return cut
+
+
+def without_standing(line_m: Floats, recorded: bool) -> tuple[Floats, int]:
+    """The line with each standstill as one point, and how many there were."""
+    fewest = _STILL_POINTS if recorded else 2 * _STILL_POINTS
+    if len(line_m) < fewest:
+        return line_m, 0
+    still = np.convolve(_jitters(line_m), np.ones(_STILL_POINTS)) > 0
+    edges = np.flatnonzero(np.diff(still)) + 1
+    parts_m, count = np.split(line_m, edges), 0
+    for number, first in enumerate([0, *edges]):
+        if still[first] and len(parts_m[number]) >= fewest:
+            parts_m[number], count = _middles(parts_m[number]), count + 1
+    return np.concatenate(parts_m), count
+
+
+def _jitters(line_m: Floats) -> np.ndarray:
+    """Whether the few points from each one on keep close, turn at random, and get nowhere."""
+    windows_m = sliding_window_view(line_m, _STILL_POINTS, axis=0)
+    moves_m, half = np.diff(windows_m), _STILL_POINTS // 2
+    step_m = np.linalg.norm(moves_m, axis=1)
+    progress_m = windows_m[..., -half:].mean(axis=2) - windows_m[..., :half].mean(axis=2)
+    onward_m2 = (moves_m[..., 1:] * moves_m[..., :-1]).sum(axis=1)
+    turns = (onward_m2 < 0.5 * step_m[:, 1:] * step_m[:, :-1]).sum(axis=1)
+    return (
+        (windows_m.var(axis=2).sum(axis=1) < _JITTER_M**2)
+        & (turns > half)
+        & (np.linalg.norm(progress_m, axis=1) < 0.25 * step_m.sum(axis=1))
+    )
+
+
+def _middles(stay_m: Floats) -> Floats:
+    """Its middle, or a few along the way if it drifts off: a slow walk can hide in the jitter."""
+    middle_m = np.median(stay_m, axis=0, keepdims=True)
+    blocks_m = np.array_split(stay_m, len(stay_m) // _STILL_POINTS)
+    way_m = np.array([np.median(block_m, axis=0) for block_m in blocks_m])
+    return way_m if np.linalg.norm(way_m - middle_m, axis=1).max() > _JITTER_M else middle_m
+
+
+def alternates(line_m: Floats) -> bool:
+    """Whether it hops to and fro, as the rows of several users do when they come in turn."""
+    lags = range(2, min(len(line_m) // 4, 16) + 1)
+    hops_m = [np.median(np.linalg.norm(line_m[lag:] - line_m[:-lag], axis=1)) for lag in lags]
+    return any(0 < hop_m < np.median(steps_m(line_m)) / 2 for hop_m in hops_m)
