@@ -15,7 +15,6 @@ _ON_A_NODE = 0.05
 """How far from a node of its lattice a point may be, in spacings."""
 _PAST_THE_EDGE = 2
 """So many nodes beyond the outermost points may be outages. Further out a walk is off the map."""
-_ADVICE = "list such points with a gain of -inf"
 
 
 class _Lattice(NamedTuple):
@@ -37,26 +36,28 @@ def with_outages(paths: PathMap, positions_m: Floats, block: Block, leeway_m: fl
     A walk that only brushes a hole, by up to ``leeway_m``, may be passing a building.
     """
     lists_outages = len(np.unique(paths.point)) < len(paths.points_m)
-    places_m = np.unique(paths.points_m[:, :2], axis=0)
-    if (lists_outages and not paths.omits_points) or len(places_m) < 3:
+    if paths.omits_points is False or (lists_outages and not paths.omits_points):
+        return paths
+    if len(places_m := np.unique(paths.points_m[:, :2], axis=0)) < 3:
         return paths
     from scipy.spatial import KDTree
 
-    tree = KDTree(places_m)
-    gap_m, steps = tree.query(positions_m)[0], tree.query(places_m, [2])
-    steps_m, spacing_m = places_m[steps[1][:, 0]] - places_m, float(np.median(steps[0]))
-    if (lattice := _find_lattice(places_m, steps_m)) is None:
-        if paths.omits_points and (far := (gap_m > 0.95 * spacing_m + leeway_m).sum()):
+    tree, omits = KDTree(places_m), bool(paths.omits_points)
+    steps_m = places_m[tree.query(places_m, [2])[1][:, 0]] - places_m
+    spacing_m = float(np.median(np.linalg.norm(steps_m, axis=1)))
+    far = tree.query(positions_m)[0] > 0.95 * spacing_m + leeway_m
+    if (lattice := _find_lattice(places_m, steps_m, 0.25 if omits else 0.9)) is None:
+        if omits and far.any():
             _warn(
-                f"it skips some point numbers, and {far} steps of the walk are over "
+                f"it skips some point numbers, and {far.sum()} steps of the walk are over "
                 f"{spacing_m:.1f} m from any point. They take the nearest, which hides any outage "
-                f"there; {_ADVICE}"
+                "there; list such points with a gain of -inf"
             )
         return paths
-    empty = _empty(lattice, places_m, positions_m, paths.omits_points)
+    empty = _empty(lattice, places_m, positions_m, omits)
     if np.isfinite(lattice.spacings_m).all():
         stretch = np.cumsum(~empty)
-        empty &= np.isin(stretch, stretch[empty & (gap_m > 0.95 * spacing_m + leeway_m)])
+        empty &= np.isin(stretch, stretch[empty & far])
     added_m = lattice.places_m(np.unique(lattice.cells(positions_m[empty]).round(), axis=0))
     if len(added_m) and len(block.footprints):
         added_m = added_m[~block.touches(shapely.points(added_m))]
@@ -70,23 +71,22 @@ def _warn(message: str) -> None:
     warnings.warn(f"scene.paths: {message}", DataWarning, stacklevel=3)
 
 
-def _find_lattice(places_m: Floats, steps_m: Floats) -> _Lattice | None:
+def _find_lattice(places_m: Floats, steps_m: Floats, dense_share: float) -> _Lattice | None:
     """The evenly spaced row or rectangular grid that the places are on, if there is one.
 
-    ``steps_m`` leads from each place to its nearest neighbour.
+    ``steps_m`` leads from each place to its nearest, which for ``dense_share`` is the next node.
     """
     lengths_m = np.linalg.norm(steps_m, axis=1)
-    typical = steps_m[
-        np.abs(lengths_m / np.quantile(lengths_m, 0.25, method="lower") - 1) < _ON_A_NODE
-    ]
-    angle_deg = np.angle(((typical @ [1, 1j]) ** 4).sum(), deg=True) / 4
-    frame = rotation(float(angle_deg))
-    framed_m, tolerance_m = places_m @ frame, _ON_A_NODE * np.linalg.norm(typical[0])
+    step_m = np.quantile(lengths_m, dense_share, method="lower")
+    tolerance_m = _ON_A_NODE * step_m
+    typical = steps_m[np.abs(lengths_m - step_m) < tolerance_m] @ [1, 1j]
+    frame = rotation(float(np.angle((typical**4).sum(), deg=True)) / 4)
+    framed_m = places_m @ frame
     spacings_m = np.array([_pitch_m(axis_m, tolerance_m) for axis_m in framed_m.T])
     lattice = _Lattice(frame, framed_m.min(axis=0), spacings_m)
     cells = lattice.cells(places_m)
     regular = np.abs(cells - cells.round()).max() < 2 * _ON_A_NODE
-    return lattice if regular and 10 * tolerance_m < spacings_m.min() < np.inf else None
+    return lattice if regular and abs(spacings_m.min() - step_m) < tolerance_m else None
 
 
 def _pitch_m(coordinates_m: Floats, tolerance_m: float) -> float:

@@ -35,8 +35,8 @@ class PathMap(InMemoryPaths):
     """
 
     ground_m: Floats | None = None
-    omits_points = False
-    """Whether its source is known to leave out points, as it may those that no path reaches."""
+    omits_points: bool | None = None
+    """Whether its source leaves out points, as those that no path reaches, if that is known."""
 
     def __init__(
         self,

@@ -120,7 +120,7 @@ def in_radians(paths):
 
 FAULTS = {
     "aoa angles are reversed": lambda p: aimed(p, aoa=-vectors(p, "aoa")),
-    "aod angles are reversed": lambda p: aimed(p, aod=-vectors(p, "aod"), aoa=-vectors(p, "aoa")),
+    "aod angles are reversed": lambda p: aimed(p, aod=-vectors(p, "aod")),
     "swapped": lambda p: aimed(p, aod=vectors(p, "aoa"), aoa=vectors(p, "aod")),
     "turned by -70.0 degrees": lambda p: turned(p, "aoa", 70, 0, 0),
     "tilted": lambda p: turned(p, "aod", 30, 0, 12),
@@ -155,6 +155,12 @@ def test_lengths_are_mended_if_the_transmitter_is_known_and_else_named(tmp_path,
     assert_same(read(faulty, fault), mirrored())
     with pytest.raises(ScenarioError, match=rf"paths\.csv.*{fault}"):
         read(as_csv(tmp_path, faulty))
+
+
+def test_bounce_points_tell_two_reversed_ends_from_swapped_ones():
+    truth = mirrored()
+    faulty = aimed(truth, aod=-vectors(truth, "aod"), aoa=-vectors(truth, "aoa"))
+    assert_same(read(faulty, "aod angles are reversed"), truth)
 
 
 def test_bounce_points_stand_in_for_direct_paths():
@@ -235,6 +241,13 @@ def test_holes_in_a_skew_grid_are_outages_but_the_ground_between_its_rows_is_not
         found = with_outages(mirrored(grid_m[~hole]), walk_m, Block(), 0)
     added_m = turn.inv().apply(found.points_m[(~hole).sum() :])
     np.testing.assert_allclose(added_m, [[8, y, 1.2] for y in (-4, 0, 4)], atol=1e-6)
+
+
+def test_rows_of_different_spacing_have_no_holes():
+    for other_m in (LINE_M[::2] + np.array([9, 0, 0]), LINE_M + np.array([9, 1.5, 0])):
+        paths = mirrored(np.vstack([LINE_M, other_m]))
+        walk_m = np.linspace(other_m[0], other_m[-1], 41)[:, :2]
+        assert with_outages(paths, walk_m, Block(), 0) is paths
 
 
 KEYS = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")

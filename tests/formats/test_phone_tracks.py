@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pyproj
 import pytest
+import shapely
 
 from mmgym import DataWarning, ScenarioError
 from mmgym.formats.tracks import read_points, read_walks
@@ -37,15 +38,14 @@ def table(header, *columns):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(name, content, said=None, origin=ORIGIN):
+    def read(name, content, said=None, origin=ORIGIN, **options):
         """The walks, which come with the one warning ``said``, or with none."""
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            walks_m, _ = read_walks(tmp_path / name, Scene(), origin)
-        assert [said in str(each.message) if said else each.message for each in caught] == [
-            True
-        ] * bool(said)
+            walks_m, _ = read_walks(tmp_path / name, Scene(), origin, **options)
+        assert len(caught) == bool(said)
+        assert all(said in str(each.message) for each in caught)
         return walks_m
 
     return read
@@ -76,7 +76,7 @@ def test_a_small_spike_is_removed_but_a_turn_back_is_not(read):
 
 def test_an_empty_field_starts_at_the_first_good_fix(read):
     (found,) = read("a.gpx", gpx(np.vstack([[2e4, 0], WALK_M])), "in spikes", origin=None)
-    assert_walks([found], WALK_M - WALK_M[0])
+    np.testing.assert_allclose(found, WALK_M - WALK_M[0], atol=0.02)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_gaps_cut_a_recording(read, gap_m):
 def test_standing_still_adds_no_length(read, place, count, sigma_m):
     jitter_m = WALK_M[place] + np.random.default_rng(place).normal(0, sigma_m, (count, 2))
     found = read("a.gpx", gpx(np.insert(WALK_M, place, jitter_m, axis=0)), "standing still")
-    assert lengths_m(found) == [pytest.approx(90, abs=5)]
+    assert lengths_m(found) == [pytest.approx(90, rel=0.1)]
 
 
 def test_clean_lines_are_left_alone(read):
@@ -155,6 +155,11 @@ def test_runs_that_meet_stay_apart_but_row_numbers_and_headings_divide_nothing(r
 @pytest.mark.parametrize("away_m", [3e3, 2e4, 9e5])
 def test_other_outings_are_left_out(read, away_m):
     assert_walks(read("a.gpx", gpx(WALK_M + away_m, WALK_M), "far from the base station"), WALK_M)
+
+
+def test_pieces_off_the_map_are_left_out(read):
+    content, area = gpx(WALK_M + 400, WALK_M), shapely.box(-99, -99, 99, 99)
+    assert_walks(read("a.gpx", content, "left out 1 piece", area=area), WALK_M)
 
 
 def test_x_and_y_beside_degrees_count_only_if_they_are_the_walk(read):

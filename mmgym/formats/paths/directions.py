@@ -66,10 +66,14 @@ def mend_directions(paths: PathMap, source_m: Floats, notes: list[str]) -> PathM
             )
     mended = {end: mend.apply(*_angles(paths, end)) for end, mend in mends.items()}
     if [mend.done for mend in mends.values()] == [_REVERSED] * 2:
-        swapped = {"aod": _angles(paths, "aoa"), "aoa": _angles(paths, "aod")}
-        if _bounce_error_m(paths, source_m, swapped) <= _bounce_error_m(paths, source_m, mended):
-            notes.append("departures and arrivals were in each other's place, and are swapped")
-            mends, mended = {}, swapped
+        known, legs_m = _bounce_legs(paths, source_m)
+        backwards = _on_line(_angles(paths, "aod", known), -legs_m["aod"], _ASTRAY_DEG)
+        if len(known) == 0 or not mostly(backwards):
+            doubt = "" if len(known) else " (if both were reversed instead, mend that in the data)"
+            notes.append(
+                f"departures and arrivals were in each other's place, and are swapped{doubt}"
+            )
+            mends, mended = {}, {"aod": _angles(paths, "aoa"), "aoa": _angles(paths, "aod")}
     notes += (f"{_FAULTS[end]}, so all {end} angles are {mend.done}" for end, mend in mends.items())
     changes = {
         f"{end}_{name}_deg": values
@@ -93,13 +97,17 @@ def _angles(paths: PathMap, end: str, rows: Indices | slice = slice(None)) -> An
 
 def _known_legs(paths: PathMap, source_m: Floats) -> tuple[Indices, dict[str, Floats]]:
     """The direct paths, or else those with known bounces, and the line from each of their ends."""
-    judged = np.flatnonzero(paths.bounces == 0)
-    first_m, last_m = paths.points_m[paths.point[judged]], source_m
-    if len(judged) == 0 and paths.interactions_m.size:
-        known = np.isfinite(paths.interactions_m).all(axis=2).sum(axis=1)
-        judged = np.flatnonzero(known)
-        first_m, last_m = (paths.interactions_m[judged, k] for k in (0, known[judged] - 1))
-    return judged, {"aod": first_m - source_m, "aoa": last_m - paths.points_m[paths.point[judged]]}
+    if len(direct := np.flatnonzero(paths.bounces == 0)) == 0:
+        return _bounce_legs(paths, source_m)
+    sight_m = paths.points_m[paths.point[direct]] - source_m
+    return direct, {"aod": sight_m, "aoa": -sight_m}
+
+
+def _bounce_legs(paths: PathMap, source_m: Floats) -> tuple[Indices, dict[str, Floats]]:
+    counts = np.isfinite(paths.interactions_m).all(axis=2).sum(axis=1)
+    known = np.flatnonzero((counts > 0) & (paths.bounces > 0))
+    first_m, last_m = (paths.interactions_m[known, k] for k in (0 * known, counts[known] - 1))
+    return known, {"aod": first_m - source_m, "aoa": last_m - paths.points_m[paths.point[known]]}
 
 
 def _on_line(angles: Angles, line_m: Floats, within_deg: float) -> np.ndarray:
@@ -147,14 +155,3 @@ def _remap(
         (azimuth_sign * azimuth + azimuth_deg + 180) % 360 - 180,
         (zenith_sign * zenith + zenith_deg).clip(0, 180),
     )
-
-
-def _bounce_error_m(paths: PathMap, source_m: Floats, angles: dict[str, Angles]) -> float:
-    """How far the two legs of the paths with one bounce are from meeting."""
-    single = paths.bounces == 1
-    out, back = (unit_vectors(*angles[end])[single] for end in ("aod", "aoa"))
-    sight_m, length_m = paths.points_m[paths.point[single]] - source_m, paths.length_m[single]
-    spare_m2 = length_m**2 - (sight_m**2).sum(axis=1)
-    first_m = spare_m2 / np.maximum(2 * (length_m - (sight_m * out).sum(axis=1)), 1e-9)
-    miss_m = first_m[:, None] * out - sight_m - (length_m - first_m)[:, None] * back
-    return float(np.linalg.norm(miss_m, axis=1).sum())

@@ -57,7 +57,8 @@ def read_path_csv(path: Path) -> PathMap:
         frequency_ghz=None,
         **{name: values[name][real] for name in _PER_PATH},
     )
-    path_map.omits_points = bool(numbers[0] > 1 or np.diff(numbers).max(initial=1) > 1)
+    if numbers[0] > 1 or np.diff(numbers).max(initial=1) > 1:
+        path_map.omits_points = True
     try:
         path_map.transmitter_m = find_transmitter(path_map)
     except ScenarioError as error:

@@ -50,6 +50,7 @@ def read_qd(
         path_map = qd_rays.path_map(parts, corners_m, still[str(tx)], slack_m, frequency_ghz)
     except ScenarioError as error:
         raise ScenarioError(f"{folder}: {error}") from None
+    path_map.omits_points = False
     return path_map, tuple(part.points_m[:, :2] for part in parts if _moves(part.points_m))
 
 

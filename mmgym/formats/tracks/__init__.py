@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from mmgym import limits
 from mmgym.errors import DataWarning, ScenarioError
@@ -36,8 +37,12 @@ def read_walks(
     *,
     walk: Walk | None = None,
     base_station_m: Floats | None = None,
+    area: shapely.Geometry | None = None,
 ) -> tuple[tuple[Floats, ...], Origin | None]:
-    """A file's walks near the base station, and the origin. One warning says what was cleaned."""
+    """A file's walks near the base station, and the origin. One warning says what was cleaned.
+
+    ``area`` is what the map or path set covers. Walks that miss it are left out, if any meets it.
+    """
     notes: list[str] = []
     track = _with_fixes(read_track(path, notes), path, notes)
     anywhere = track.in_degrees and origin is None and not (scene.buildings or scene.paths)
@@ -46,7 +51,7 @@ def read_walks(
     xy_m = _in_metres(track.places, origin, path) if track.in_degrees else track.places
     walks_m = _long_enough(_pieces(track, xy_m, notes), scene.step_m, track, path)
     site_m = np.zeros(2) if base_station_m is None else base_station_m[:2]
-    walks_m = _near(walks_m, site_m, np.inf if anywhere else _OTHER_OUTING_M, notes)
+    walks_m = _near(walks_m, site_m, np.inf if anywhere else _OTHER_OUTING_M, area, notes)
     if len(walks_m) > 1:
         notes.append(f"each episode draws one of the {len(walks_m)} that are at least a step long")
     _note_heights(track, scene, (walk or Walk()).height_m, notes)
@@ -59,7 +64,8 @@ def _note_heights(track: Track, scene: Scene, height_m: float, notes: list[str])
     if track.heights_m is not None and (np.abs(track.heights_m - height_m) > 0.01).any():
         low_m, high_m = np.nanmin(track.heights_m), np.nanmax(track.heights_m)
         used = "those of the path set's points" if scene.paths else f"walk.height_m = {height_m:g}"
-        notes.append(f"its heights, z_m = {low_m:g} to {high_m:g}, give way to {used}")
+        given = f"{low_m:g}" if low_m == high_m else f"{low_m:g} to {high_m:g}"
+        notes.append(f"its heights, z_m = {given}, are ignored for {used}")
 
 
 def _with_fixes(track: Track, path: Path, notes: list[str]) -> Track:
@@ -119,6 +125,10 @@ def _pieces(track: Track, xy_m: Floats, notes: list[str]) -> list[Floats]:
 def _cleaned(lines_m: list[Floats], recorded: bool, notes: list[str]) -> list[Floats]:
     pieces_m, strays, stops = [], 0, 0
     for line_m in map(cleaning.without_repeats, lines_m):
+        if cleaning.alternates(line_m):
+            notes.append("it jumps to and fro; if it holds several users, head their column user")
+            pieces_m.append(line_m)
+            continue
         spiked = cleaning.spikes(line_m)
         line_m, strays = cleaning.without_repeats(line_m[~spiked]), strays + spiked.sum()
         for piece_m in np.split(line_m, np.flatnonzero(cleaning.gaps(line_m, recorded)) + 1):
@@ -132,8 +142,6 @@ def _cleaned(lines_m: list[Floats], recorded: bool, notes: list[str]) -> list[Fl
         notes.append(f"removed {_count(strays, 'point')} in spikes that jump off the track")
     if stops:
         notes.append(f"removed the jitter of standing still at {_count(stops, 'stop')}")
-    if any(map(cleaning.alternates, pieces_m)):
-        notes.append("it jumps to and fro; if it holds several users, head their column user")
     return pieces_m
 
 
@@ -147,11 +155,21 @@ def _long_enough(pieces_m: list[Floats], step_m: float, track: Track, path: Path
     raise ScenarioError(f"{path}: the walk is shorter than one step of {step_m:g} m{advice}")
 
 
-def _near(walks_m: list[Floats], site_m: Floats, leeway_m: float, notes: list[str]) -> list[Floats]:
+def _near(
+    walks_m: list[Floats],
+    site_m: Floats,
+    leeway_m: float,
+    area: shapely.Geometry | None,
+    notes: list[str],
+) -> list[Floats]:
     """Without other outings. If none is within range, all stay to be refused with the distance."""
     ranges_m = [np.linalg.norm(walk_m - site_m, axis=1) for walk_m in walks_m]
     nearest_m, furthest_m = np.array([(range_m.min(), range_m.max()) for range_m in ranges_m]).T
-    near = (furthest_m <= limits.RANGE_M) & (nearest_m <= nearest_m.min() + leeway_m)
+    if area is None:
+        near = nearest_m <= nearest_m.min() + leeway_m
+    else:
+        near = shapely.intersects(area, [shapely.LineString(walk_m) for walk_m in walks_m])
+    near &= furthest_m <= limits.RANGE_M
     if near.all() or not near.any():
         return walks_m
     notes.append(
