@@ -1,6 +1,8 @@
 """What mmgym raises and warns of when its input is at fault."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -12,6 +14,10 @@ class ScenarioError(InputError):
     """A bad scenario or data file. The message names the file, the key or line, and the cause."""
 
 
+class KeywordError(ScenarioError, TypeError):
+    """An unknown keyword argument, which Python's conventions make a TypeError."""
+
+
 class PolicyError(InputError):
     """A policy that is unknown, damaged, or does not fit the scenario."""
 
@@ -20,8 +26,28 @@ class DataWarning(UserWarning):
     """Something in a data file was guessed or skipped."""
 
 
+class UsageWarning(UserWarning):
+    """A call runs, but probably does not do what was meant."""
+
+
+def warn(message: str) -> None:
+    """A UsageWarning, at the line of the nearest caller outside mmgym and Gymnasium."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("mmgym", "gymnasium")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UsageWarning, stacklevel=level)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all of them."""
     known = list(known)
     nearest = difflib.get_close_matches(word, known, n=1, cutoff=0.7)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "episode"), counted(2_000, "episode"), counted(2, "pass")
+    ('1 episode', '2,000 episodes', '2 passes')
+    """
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")

@@ -1,17 +1,18 @@
-"""Training for mmgym with Stable-Baselines3. ``PathSkeletonVecEnv`` is the public name."""
+"""Training for mmgym with Stable-Baselines3. The names in ``__all__`` are the public ones."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mmgym_agents.vec_env import PathSkeletonVecEnv
+    from mmgym_agents.vec_env import HandoverVecEnv, PathSkeletonVecEnv
+    from mmgym_agents.vec_wrappers import VecDerivedObservation
 
-__all__ = ["PathSkeletonVecEnv"]
+__all__ = ["HandoverVecEnv", "PathSkeletonVecEnv", "VecDerivedObservation"]
 
 
 def __getattr__(name: str) -> Any:
     """Import torch only for those who need it: recipes, runs and shipped agents do not."""
     if name not in __all__:
         raise AttributeError(f"module 'mmgym_agents' has no attribute {name!r}")
-    from mmgym_agents import vec_env
-
-    return getattr(vec_env, name)
+    home = "vec_env" if name.endswith("VecEnv") else "vec_wrappers"
+    return getattr(importlib.import_module(f"mmgym_agents.{home}"), name)

@@ -1,7 +1,7 @@
 """The batched engine as a Stable-Baselines3 ``VecEnv``."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mmgym.engine.state import TrueState
+from mmgym.envs.handover import HandoverVectorEnv
 from mmgym.envs.vector import PathSkeletonVectorEnv
 from mmgym.scenario import ScenarioSource
 
@@ -16,9 +18,11 @@ from mmgym.scenario import ScenarioSource
 class PathSkeletonVecEnv(VecEnv):
     """``num_envs`` environments in one compiled batch. Takes the arguments of ``gymnasium.make``.
 
-    There are no separate environment objects, so ``get_attr``, ``set_attr`` and ``env_method``
-    reach the one batch, whichever indices they are given.
+    ``get_attr``, ``set_attr``, ``set_options`` and ``env_method`` act as on single environments.
+    A new setting holds from each one's next episode on.
     """
+
+    batch_class: ClassVar[type[PathSkeletonVectorEnv]] = PathSkeletonVectorEnv
 
     def __init__(
         self,
@@ -28,7 +32,7 @@ class PathSkeletonVecEnv(VecEnv):
         overrides: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        self.batch = PathSkeletonVectorEnv(
+        self.batch = self.batch_class(
             num_envs, scenario, overrides=overrides, autoreset_mode="Disabled", **options
         )
         self._actions: NDArray[Any] = np.zeros(0)
@@ -39,7 +43,6 @@ class PathSkeletonVecEnv(VecEnv):
     def reset(self) -> NDArray[np.float32]:
         step = self.batch.restart(self._seeds)
         self._reset_seeds()
-        self._reset_options()
         self.reset_infos = step.infos()
         return step.observations
 
@@ -49,11 +52,34 @@ class PathSkeletonVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         step = self.batch.advance(self._actions)
         observations, infos = step.observations, step.infos()
-        if step.terminated.any():
-            for k in np.flatnonzero(step.terminated).tolist():
-                infos[k] |= {"terminal_observation": observations[k], "TimeLimit.truncated": False}
-            observations = self.batch.restart(None, step.terminated).observations
-        return observations, step.rewards.astype(np.float32), step.terminated, infos
+        ended = step.terminated | self.batch.truncated
+        if ended.any():
+            fresh = self.batch.restart(None, ended)
+            firsts = fresh._replace(info=fresh.info[ended]).infos()
+            for k, first in zip(np.flatnonzero(ended).tolist(), firsts, strict=True):
+                cut = not step.terminated[k]
+                infos[k] |= {"terminal_observation": observations[k], "TimeLimit.truncated": cut}
+                self.reset_infos[k] = first
+            observations = fresh.observations
+        return observations, step.rewards.astype(np.float32), ended, infos
+
+    def true_states(self) -> tuple[TrueState, ...]:
+        return self.batch.true_states()
+
+    def oracle_actions(self, budget: bool = False) -> NDArray[np.int64]:
+        return self.batch.oracle_actions(budget)
+
+    def set_options(
+        self, options: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None
+    ) -> None:
+        """For each environment's next reset, which may be an automatic one."""
+        if options is None or isinstance(options, Mapping):
+            self.batch.set_options(options or {})
+            return
+        if len(options) != self.num_envs:
+            raise ValueError(f"give one dict of options or {self.num_envs}, not {len(options)}")
+        for k, own in enumerate(options):
+            self.batch.set_options(own or {}, [k])
 
     def close(self) -> None:
         self.batch.close()
@@ -62,20 +88,23 @@ class PathSkeletonVecEnv(VecEnv):
         return self.batch.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return self._for_each(getattr(self.batch, attr_name), indices)
+        return list(self.batch.get_attr(attr_name, self._get_indices(indices)))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self.batch, attr_name, value)
+        self.batch.assign(attr_name, value, self._get_indices(indices))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        return self._for_each(getattr(self.batch, method_name)(*args, **kwargs), indices)
+        return list(self.batch.call_some(self._get_indices(indices), method_name, *args, **kwargs))
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return self._for_each(False, indices)
+        return [False for _ in self._get_indices(indices)]
 
-    def _for_each(self, value: Any, indices: VecEnvIndices) -> list[Any]:
-        return [value for _ in self._get_indices(indices)]
+
+class HandoverVecEnv(PathSkeletonVecEnv):
+    """The same for ``mmgym/Handover-v0``."""
+
+    batch_class = HandoverVectorEnv

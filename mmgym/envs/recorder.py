@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from mmgym.engine.batch import Batch, Step
+from mmgym.engine.batch import Step
+from mmgym.engine.simulation import Simulation
 from mmgym.engine.snapshot import snapshot
+from mmgym.envs.curriculum import Curriculum
 
 if TYPE_CHECKING:
     from mmgym.envs.picture import Picture
@@ -20,9 +21,9 @@ class Recorder:
 
     def __init__(self, live: bool) -> None:
         self._live = live
-        self._batch: Batch | None = None
+        self._pictured: Simulation | None = None
         self._picture: Picture | None = None
-        self._history = np.zeros((0, 0, 2))
+        self._history = np.zeros((1, 0, 2))
 
     @staticmethod
     def for_mode(render_mode: str | None) -> "Recorder | None":
@@ -33,37 +34,41 @@ class Recorder:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_picture": None}
 
-    def note(self, batch: Batch, step: Step) -> None:
-        if self._batch is None:
-            self._history = np.zeros((batch.size, batch.simulation.most_steps + 1, 2))
-        self._batch, info = batch, step.info
+    def note(self, curriculum: Curriculum, step: Step) -> None:
+        info, kept = step.info, self._history.shape[1]
+        if (last := info["point"].max()) >= kept:
+            longer = np.zeros((len(info), 2 * last + 1, 2))
+            longer[:, :kept] = self._history
+            self._history = longer
         noted = np.stack([info["rate_bps"], info["queried"]], axis=-1)
-        self._history[np.arange(batch.size), info["point"]] = noted
+        self._history[np.arange(len(info)), info["point"]] = noted
         if self._live:
-            self.render(0)
+            self.render(curriculum, 0)
 
-    def render(self, k: int) -> NDArray[np.uint8] | None:
+    def render(self, curriculum: Curriculum, k: int) -> NDArray[np.uint8] | None:
         if not self._live:
-            return self.frame(k)
-        self._drawn(k).show(1 / METADATA["render_fps"])
+            return self.frame(curriculum, k)
+        self._drawn(curriculum, k).show(1 / METADATA["render_fps"])
         return None
 
-    def frame(self, k: int) -> NDArray[np.uint8]:
-        return self._drawn(k).pixels()
+    def frame(self, curriculum: Curriculum, k: int) -> NDArray[np.uint8]:
+        return self._drawn(curriculum, k).pixels()
 
     def close(self) -> None:
         if self._picture is not None:
             self._picture.close()
             self._picture = None
 
-    def _drawn(self, k: int) -> "Picture":
+    def _drawn(self, curriculum: Curriculum, k: int) -> "Picture":
         from mmgym.envs.picture import Picture
 
-        if self._batch is None:
-            raise ResetNeeded("no episode has begun; call reset() before render()")
+        batch = curriculum.batch_of(k)
+        if batch.simulation is not self._pictured:
+            self.close()
+            self._pictured = batch.simulation
         if self._picture is None:
-            self._picture = Picture(self._batch.simulation.scenario, self._live)
-        now = snapshot(self._batch, k)
-        rates_bps, queried = self._history[k, 1 : now.step + self._batch.ended[k]].T
+            self._picture = Picture(batch.simulation.scenario, self._live)
+        now = snapshot(batch, k)
+        rates_bps, queried = self._history[k, 1 : now.step + batch.ended[k]].T
         self._picture.draw(now, rates_bps, queried > 0)
         return self._picture

@@ -9,13 +9,18 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from mmgym.engine import kernel
-from mmgym.engine.batch import Batch, simulation_of
-from mmgym.engine.observation import Observations, entries, space_of
-from mmgym.envs.recorder import METADATA, Recorder
+from mmgym.engine.observation import Observations, space_of
+from mmgym.engine.planning import best_actions_now
+from mmgym.engine.state import TrueState, true_state
+from mmgym.envs.arguments import scenario_of
+from mmgym.envs.face import Face, off_device
+from mmgym.envs.recorder import METADATA
 from mmgym.scenario import ScenarioSource
 
+_WHOLE = (int, np.integer, np.bool_)
 
-class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
+
+class PathSkeletonEnv(Face, gymnasium.Env[Observations, np.int64]):
     """Keep a millimetre-wave user's path skeleton, or pay to query a new one.
 
     A user walks a street, a grid point per step. The base station holds a few beam pairs, fetched
@@ -59,7 +64,8 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
 
     ## Arguments
     ``scenario`` is a preset's name, a file's path or a ``Scenario``. ``overrides`` maps
-    "section.key" to a value, and each key of ``[task]`` is also a keyword.
+    "section.key" to a value, and each key of ``[task]`` is also a keyword. The same names are
+    options of ``reset``, where they hold from that episode on.
 
     >>> env = gymnasium.make("mmgym/PathSkeleton-v0", location_error_m=5)
     >>> observation, info = env.reset(seed=0)
@@ -78,12 +84,10 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
         render_mode: str | None = None,
         **task: Any,
     ) -> None:
-        self._recorder = Recorder.for_mode(render_mode)
-        self._batch = Batch(simulation_of(scenario, overrides, task), 1)
-        self.scenario = self._batch.simulation.scenario
-        self.observation_names = self._batch.names
-        self.observation_space = space_of(entries(self.scenario.task.skeleton_size))
-        self.action_space = gymnasium.spaces.Discrete(2)
+        settings = scenario_of(f"{type(self).__name__}.__init__", scenario, overrides, task)
+        self._batch = self._open(settings, 1, 1, render_mode)
+        self.observation_space = space_of(self._batch.entries)
+        self.action_space = gymnasium.spaces.Discrete(self._batch.actions)
         self.render_mode = render_mode
         self._actions = np.zeros(1, np.int64)
         self._step = self._batch.blank_step()
@@ -91,43 +95,61 @@ class PathSkeletonEnv(gymnasium.Env[Observations, np.int64]):
         self._running = False
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        if seed is not None:
-            self._batch.seed(seed)
-            super().reset(seed=int(seed))
-        elif not self._batch.seeded:
-            self._batch.seed(int(self.np_random.integers(2**63)))
-        observation, _, _, _, info = self._run(kernel.RESTART)
+        if options:
+            self._change(options, self._all)
+        self._seed(seed, self._all)
+        self._actions[0], self._curriculum.begun = kernel.RESTART, True
+        self._curriculum.run(self._actions, self._step)
+        self._batch = self._curriculum.batch
+        observation, _, _, _, info = self._outcome()
         return observation, info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._running:
-            when = "the episode has ended" if self._batch.seeded else "no episode has begun"
-            raise ResetNeeded(f"{when}; call reset() before step()")
-        if not (_is_whole(action) and (action == 0 or action == 1)):
-            raise ValueError(f"an action is 0 (keep) or 1 (query), not {action!r}")
-        return self._run(action)
+            self._check_begun("step")
+            raise ResetNeeded("the episode has ended; call reset() before step()")
+        whole = action if isinstance(action, _WHOLE) else _scalar(action)
+        if whole is None or not 0 <= whole < self._batch.actions:
+            raise ValueError(f"an action is {self._batch.choices}, not {action!r}")
+        self._actions[0] = whole
+        self._batch.run(self._actions, self._step)
+        return self._outcome()
+
+    def true_state(self) -> TrueState:
+        """The position, paths and channel behind the last observation, which no agent is shown."""
+        self._check_begun("true_state")
+        return true_state(self._batch, 0)
+
+    def oracle_action(self, budget: bool = False) -> int:
+        """The best next action in hindsight, from the present state. ``budget`` keeps to U_max."""
+        self._check_begun("oracle_action")
+        return int(best_actions_now(self._batch, budget)[0])
 
     def render(self) -> NDArray[np.uint8] | None:
-        return self._recorder.render(0) if self._recorder else None
+        if self._recorder is None:
+            return None
+        self._check_begun("render")
+        return self._recorder.render(self._curriculum, 0)
 
     def close(self) -> None:
         if self._recorder:
             self._recorder.close()
 
-    def _run(self, action: int) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        self._actions[0] = action
-        step = self._batch.run(self._actions, self._step)
+    def _outcome(self) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        step = self._step
         terminated = step.terminated.item()
         self._running = not terminated
         if self._recorder:
-            self._recorder.note(self._batch, step)
+            self._recorder.note(self._curriculum, step)
         info = dict(zip(self._keys, step.info.item(), strict=False))
         return step.observations[0].copy(), step.rewards.item(), terminated, False, info
 
 
-def _is_whole(action: object) -> bool:
-    if isinstance(action, np.ndarray):
-        return action.shape == () and action.dtype.kind in "iub"
-    return isinstance(action, (int, np.integer, np.bool_))
+def _scalar(action: object) -> int | None:
+    """The whole number in an array or tensor with no axes."""
+    if not hasattr(action, "shape"):
+        return None
+    array = np.asarray(off_device(action))
+    return int(array) if array.shape == () and array.dtype.kind in "iub" else None

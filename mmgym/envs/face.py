@@ -1,0 +1,124 @@
+"""What the single and the vector environment share: settings, seeds and the spec."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+
+from mmgym.engine.batch import Batch
+from mmgym.engine.simulation import build_simulation
+from mmgym.envs import arguments
+from mmgym.envs.curriculum import Curriculum, Mask
+from mmgym.envs.recorder import Recorder
+from mmgym.errors import ScenarioError
+from mmgym.scenario import Scenario, ScenarioSource
+
+
+class Face:
+    """``scenario`` and the keys of [task] read as they are in use, and change at the next reset."""
+
+    batch_class: ClassVar[type[Batch]] = Batch
+    _spec: EnvSpec | None = None
+    _np_random: np.random.Generator | None = None
+    _np_random_seed: int | None = None
+
+    def _open(self, scenario: Scenario, size: int, threads: int, render_mode: str | None) -> Batch:
+        self._recorder = Recorder.for_mode(render_mode)
+        self._made_with = self._checked(scenario)
+        batch = self.batch_class(build_simulation(scenario), size, threads)
+        self._curriculum = Curriculum(batch, threads)
+        self._all = np.ones(batch.size, bool)
+        self._unseeded: Mask | None = self._all.copy()
+        """Those whose next reset takes its seed from ``np_random``."""
+        self.observation_names = batch.names
+        return batch
+
+    def _checked(self, scenario: Scenario) -> Scenario:
+        if scenario.neighbours:
+            raise ScenarioError(
+                f"{scenario.name} has neighbours, and mmgym/PathSkeleton-v0 has one base station; "
+                "use mmgym/Handover-v0, or mmgym_agents.HandoverVecEnv"
+            )
+        return scenario
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings in use. Where a batch's environments differ, the first one's."""
+        return self._curriculum.batch.simulation.scenario
+
+    @scenario.setter
+    def scenario(self, source: ScenarioSource) -> None:
+        self._change({"scenario": source}, self._all)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and arguments.portable(spec, self._made_with)
+
+    @property
+    def np_random_seed(self) -> int:
+        """Gives the same episodes again. Gymnasium's own would be too long for a seed here."""
+        if self._np_random_seed is None:
+            self._np_random, self._np_random_seed = seeding.np_random(secrets.randbits(63))
+        return self._np_random_seed
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Episodes do not draw from it, but one that is set seeds those from the next reset on."""
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random(self.np_random_seed)
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._unseeded = generator, -1, self._all.copy()
+
+    def _change(self, options: Mapping[str, Any], which: Mask) -> None:
+        if settings := arguments.settings_among(options):
+            self._curriculum.change(
+                which, lambda scenario: self._checked(arguments.changed(scenario, settings))
+            )
+
+    def _seed(self, seed: int | None, which: Mask) -> None:
+        """Before those environments restart. Number k gets ``seed + k``."""
+        if seed is not None:
+            self._seed_batches(seed, which)
+            self._np_random, self._np_random_seed = seeding.np_random(int(seed))
+        elif self._unseeded is not None and (which & self._unseeded).any():
+            known = self.np_random_seed
+            first = known if known >= 0 else int(self.np_random.integers(2**63))
+            self._seed_batches(first, which & self._unseeded)
+        if self._unseeded is not None:
+            left = self._unseeded & ~which
+            self._unseeded = left if left.any() else None
+
+    def _seed_batches(self, first: int, which: Mask) -> None:
+        for batch, _ in self._curriculum.parts():
+            batch.seed(first, which)
+
+    def _check_begun(self, call: str) -> None:
+        if not self._curriculum.begun:
+            raise ResetNeeded(f"no episode has begun; call reset() before {call}()")
+
+
+def _task_setting(key: str) -> property:
+    return property(
+        lambda face: getattr(face.scenario.task, key),
+        lambda face, value: face._change({key: value}, face._all),
+    )
+
+
+for _key in arguments.TASK_KEYS:
+    setattr(Face, _key, _task_setting(_key))
+
+
+def off_device(value: Any) -> Any:
+    """A tensor as an array, wherever it lives. Anything else stays as it is."""
+    return value.detach().cpu().numpy() if hasattr(value, "detach") else value
