@@ -141,6 +141,7 @@ def test_what_stands_in_the_way(tmp_path, text, height_m):
         ("building=yes location=underground", "b:part=yes", []),
         ("building=yes location=underground", "building=kiosk height=3", [(100, 3)]),
         ("building=yes min_height=8", "b:part=yes height=12", []),
+        ("building=yes min_height=8", "b:part=yes height=8", [(100, 8)]),
     ],
 )  # fmt: skip
 def test_parts(tmp_path, below, above, expected):

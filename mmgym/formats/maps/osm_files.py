@@ -1,5 +1,6 @@
 """OpenStreetMap's files: PBF, and XML and JSON as the API, Overpass and editors write them."""
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
@@ -27,7 +28,7 @@ def read_pbf(path: Path) -> Extract:
 
     check_file(path)
     extract = Extract()
-    try:
+    with _refusing(path, (RuntimeError, UnicodeError, osmium.InvalidLocationError)):
         for relation in visible(osmium.osm.RELATION):
             ways = [Member(m.ref, m.role, []) for m in relation.members if m.type == "w"]
             extract.add_relation(relation.id, as_tags(dict(relation.tags)), ways)
@@ -40,8 +41,6 @@ def read_pbf(path: Path) -> Extract:
         for node in visible(osmium.osm.NODE):
             if node.id in needed and (place := _location(node)):
                 extract.places[node.id] = place
-    except (RuntimeError, UnicodeError, osmium.InvalidLocationError) as error:
-        raise _unreadable(path, error) from None
     return extract
 
 
@@ -51,14 +50,10 @@ def _location(node: Any) -> Place | None:
 
 def read_osm_xml(path: Path) -> Extract:
     text, extract = read_xml(path), Extract()
-    try:
+    with _refusing(path, _MALFORMED):
         for element in _top_elements(text):
             if element.get("action") != "delete" and element.get("visible") != "false":
                 _add_element(element, extract)
-    except ScenarioError:
-        raise
-    except _MALFORMED as error:
-        raise _unreadable(path, error) from None
     return extract
 
 
@@ -73,7 +68,9 @@ def _top_elements(text: str) -> Iterator[ElementTree.Element]:
                 open_elements.append(element)
                 if open_elements[0].tag != "osm":
                     raise ValueError(f"it starts with <{element.tag}> and not <osm>")
-            elif open_elements.pop() is not None and len(open_elements) == 1:
+                continue
+            open_elements.pop()
+            if len(open_elements) == 1:
                 yield element
                 open_elements[0].clear()
     parser.close()
@@ -104,14 +101,10 @@ def _xml_corners(element: ElementTree.Element) -> list[Corner]:
 
 def from_json(content: dict[str, Any], path: Path) -> Extract:
     extract = Extract(remarks=[str(content[key]) for key in ("remark", "error") if key in content])
-    try:
+    with _refusing(path, _MALFORMED):
         for item in content["elements"]:
             if item.get("visible", True):
                 _add_item(item, extract)
-    except ScenarioError:
-        raise
-    except _MALFORMED as error:
-        raise _unreadable(path, error) from None
     return extract
 
 
@@ -137,7 +130,7 @@ def _json_corners(way: dict[str, Any]) -> list[Corner]:
 
 
 def _place(point: Mapping[str, Any]) -> Place | None:
-    if "lon" not in point or "lat" not in point:
+    if point.get("lon") is None or point.get("lat") is None:
         return None
     longitude, latitude = _degrees(str(point["lon"])), _degrees(str(point["lat"]))
     return (longitude, latitude) if abs(longitude) <= 180 and abs(latitude) <= 90 else None
@@ -150,6 +143,14 @@ def _degrees(text: str) -> float:
     return float(Decimal(text).quantize(Decimal(10) ** -_DECIMALS, ROUND_HALF_UP))
 
 
-def _unreadable(path: Path, error: Exception) -> ScenarioError:
-    cause = f"{error} is missing" if isinstance(error, KeyError) else error
-    return ScenarioError(f"{path}: not an OpenStreetMap file that can be read: {cause}")
+@contextlib.contextmanager
+def _refusing(path: Path, faults: tuple[type[Exception], ...]) -> Iterator[None]:
+    try:
+        yield
+    except ScenarioError:
+        raise
+    except faults as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ScenarioError(
+            f"{path}: not an OpenStreetMap file that can be read: {cause}"
+        ) from None

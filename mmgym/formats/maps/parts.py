@@ -64,7 +64,7 @@ def standing(walled: list[Footprint], unwalled: list[Footprint], notes: Notes) -
             raised.append(part)
         elif not is_outline(part.tags) and (around := podiums.around(part)):
             parts.append(_inheriting(part, around[0]))
-        elif claims_the_ground(part.tags) or not skipped.around(part):
+        elif all(claims_the_ground(part.tags, outline.tags) for outline in skipped.around(part)):
             parts.append(part)
         else:
             notes.count("skipped as a part of what is skipped")

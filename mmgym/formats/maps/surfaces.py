@@ -47,10 +47,10 @@ def section(triangles_m: Floats, height_m: float) -> tuple[Floats, NDArray[np.bo
     z_m = triangles_m[..., 2]
     cut = (z_m.min(1) <= height_m) & (height_m < z_m.max(1))
     rising = np.take_along_axis(triangles_m[cut], z_m[cut].argsort(1)[..., None], 1)
-    low, middle, high = rising.swapaxes(0, 1)
-    is_above = middle[:, 2:] > height_m
+    low, middle, high = rising[:, 0], rising[:, 1], rising[:, 2]
+    is_above: NDArray[np.bool_] = middle[:, 2:] > height_m
     start, end = np.where(is_above, low, middle), np.where(is_above, middle, high)
-    edges: list[tuple[Floats, Floats]] = [(low, high), (start, end)]
+    edges = (low, high), (start, end)
     ends = [a + (b - a) * (height_m - a[:, 2:]) / (b[:, 2:] - a[:, 2:]) for a, b in edges]
     return np.stack(ends, axis=1)[..., :2], cut
 

@@ -90,10 +90,16 @@ def is_raised(tags: Tags) -> bool:
     return (base_m(tags) or 0) >= STOREY_M
 
 
-def claims_the_ground(tags: Tags) -> bool:
-    """Whether a part stands on the ground whatever its outline does, as a canopy's column."""
-    is_own = is_outline(tags) or bool(_kinds(tags) & _SUPPORTS) or base_m(tags) is not None
-    return (is_own or tags.get("location") in ("surface", "overground")) and not is_raised(tags)
+def claims_the_ground(part: Tags, outline: Tags) -> bool:
+    """Whether a part stands on the ground though its outline does not, as a canopy's column."""
+    top_m = parse_height_m(part.get("height", "")) or height_by_levels_m(part)
+    return (
+        is_outline(part)
+        or bool(_kinds(part) & _SUPPORTS)
+        or base_m(part) is not None
+        or part.get("location") in ("surface", "overground")
+        or bool(top_m and top_m <= (base_m(outline) or 0))
+    )
 
 
 def _kinds(tags: Tags) -> set[str]:
