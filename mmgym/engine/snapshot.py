@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from mmgym.engine.batch import Batch
 from mmgym.engine.dynamics import FADING
 from mmgym.engine.simulation import Simulation
+from mmgym.jit.functions import HALF_TURN
 from mmgym.jit.lanes import WIDTH
 from mmgym.radio.blockage import ABSENT_M
+from mmgym.radio.skeletons import EXPECTED
 from mmgym.world.geometry import rotation
 from mmgym.world.obstacles import HALF_FOOTPRINTS_M
 from mmgym.world.passes import Pass, Replay
@@ -40,6 +42,8 @@ class Snapshot(NamedTuple):
     location_error_m: float
     held_point: int
     """The map point whose skeleton is held."""
+    held_u: Floats
+    """sinθ·sinφ of each held beam at the base station."""
     sides: tuple[int, ...]
     obstacles: Obstacles
     fading: NDArray[np.complex128]
@@ -105,6 +109,7 @@ def snapshot(batch: Batch, k: int, station: int | None = None) -> Snapshot | Pas
     others = [first, *first.neighbours]
     street = others.pop(episode["station"])
     antennas = simulation.lookups.antennas[episode["antennas"]]
+    skeletons, row = batch.lookups.skeletons, episode["skeleton"]
 
     groups = batch.groups[k, : simulation.lookups.walks[episode["walk"]]["obstacle_groups"]]
     present = groups["x_m"] < ABSENT_M / 2
@@ -124,6 +129,7 @@ def snapshot(batch: Batch, k: int, station: int | None = None) -> Snapshot | Pas
         + street.base_station_m[:2],
         location_error_m=float(episode["location_error_m"]),
         held_point=int(simulation.lookups.map_points[episode["slot"]]),
+        held_u=skeletons.beams[row, 0, skeletons.stored[row, EXPECTED] > 0] * (2 / HALF_TURN),
         sides=tuple(antennas["sides"].tolist()),
         obstacles=obstacles,
         fading=(episode["normal_re"] + 1j * episode["normal_im"].astype(float))[FADING:][:WIDTH],

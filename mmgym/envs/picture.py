@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from mmgym.engine.snapshot import PassSnapshot, Snapshot
 from mmgym.envs import pass_picture
-from mmgym.radio import arrays
 from mmgym.radio.legs import path_vertices
 from mmgym.scenario import Scenario
-from mmgym.world.drawing import MapView
+from mmgym.world.drawing import NEIGHBOUR_COLOUR, MapView
 from mmgym.world.geometry import rotation
 from mmgym.world.obstacles import HEIGHTS_M
 from mmgym.world.path_map import Floats
@@ -62,7 +61,7 @@ class Picture:
             self._draw_street(now)
         self._figure.legends.clear()
         legend = self._street.get_legend_handles_labels()
-        self._figure.legend(*legend, loc="upper center", ncols=6, frameon=False, fontsize=9)
+        self._figure.legend(*legend, loc="upper center", ncols=7, frameon=False, fontsize=9)
         titled.set_title(
             f"point {now.step} of {points - 1}    d = {now.distance:.2f}    "
             f"queries: {queried.sum()}",
@@ -72,10 +71,14 @@ class Picture:
 
     def _draw_street(self, now: Snapshot) -> None:
         walk_m = now.street.path_map.points_m[now.walk, :2]
-        view_m = np.vstack([walk_m, now.street.base_station_m[:2]])
+        view_m = np.vstack([walk_m, *(one.base_station_m[:2] for one in (now.street, *now.others))])
         view = MapView(self._street, view_m, max(now.location_error_m + 2, 14))
         view.buildings(now.street.block)
         view.base_station(now.street.base_station_m)
+        for number, other in enumerate(now.others):
+            view.base_station(
+                other.base_station_m, None if number else "neighbours", NEIGHBOUR_COLOUR
+            )
         view.walk(walk_m, None)
         _draw_obstacles(view, now)
         _draw_paths(view, now)
@@ -102,14 +105,13 @@ class Picture:
 
     def _draw_beams(self, view: MapView, now: Snapshot) -> None:
         """A wedge for each held beam, as wide as the array's main lobe at half power."""
-        path_map, origin_m = now.street.path_map, now.street.base_station_m[:2]
-        paths = path_map.strongest(np.array([now.held_point]), self._scenario.task.skeleton_size)
-        paths = paths[paths >= 0]
-        u = arrays.cosines(path_map, paths, (now.street.azimuth_deg, 0))[:, 0]
-        if self._scenario.radio.beams == "codebook":
-            u = arrays.nearest_codewords(u, np.array(now.sides[0]))
-        behind = np.cos(np.radians(path_map.aod_azimuth_deg[paths] - now.street.azimuth_deg)) < 0
-        for rank in range(len(paths)):
+        path_map, origin_m, u = now.street.path_map, now.street.base_station_m[:2], now.held_u
+        paths = path_map.strongest(np.array([now.held_point]), TRUE_PATHS)
+        off = np.radians(path_map.aod_azimuth_deg[paths[paths >= 0]] - now.street.azimuth_deg)
+        # An array has a lobe on both sides. That on the side of the beam's own path is drawn.
+        flat = np.sin(np.radians(path_map.aod_zenith_deg[paths[paths >= 0]]))
+        behind = np.cos(off[np.abs(flat * np.sin(off) - u[:, None]).argmin(axis=1)]) < 0
+        for rank in range(len(u)):
             edges = np.arcsin(np.clip(u[rank] + np.linspace(-0.89, 0.89, 12) / now.sides[0], -1, 1))
             rim = np.stack([np.cos(edges) * (-1 if behind[rank] else 1), np.sin(edges)], axis=-1)
             rim_m = rim @ rotation(now.street.azimuth_deg).T * (12 if rank else 24)

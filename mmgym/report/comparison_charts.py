@@ -1,25 +1,22 @@
 """The figures of a comparison."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mmgym.report.charts import COLOURS, Chart, band, panels, shortened, side_legend
+from mmgym.report.charts import COLOURS, Chart, band, panels, side_legend
 from mmgym.report.pass_charts import pass_charts
+from mmgym.report.street_maps import street_maps
 from mmgym.study.comparison import ORACLE, RULE, Comparison
 from mmgym.study.objectives import Objective
-from mmgym.world.drawing import MapView
 
 History = Sequence[Mapping[str, float]]
-
-_MOST_WALKS_DRAWN = 32
 
 
 def comparison_charts(results: Comparison, histories: Mapping[str, History]) -> list[Chart]:
     charts = [_frontier(results), _rate_along_walk(results)]
-    charts += pass_charts(results) if results.task.simulation.replays else [_query_map(results)]
+    charts += pass_charts(results) if results.task.simulation.replays else street_maps(results)
     return [*charts, _learning_curves(results, histories)] if histories else charts
 
 
@@ -62,7 +59,14 @@ def _rate_along_walk(results: Comparison) -> Chart:
         if measured
         else (results.task.simulation.step_m, "distance walked (m)")
     )
-    main = {*results.contenders, *results.roles.values(), "distance", "always", "never"}
+    main = {
+        *results.contenders,
+        *results.roles.values(),
+        "distance",
+        "always",
+        "never",
+        "no-handover",
+    }
     for name, colour in _colours(results).items():
         if name in main:
             rates = [rate.estimate() for rate in results.outcomes[name].score.point_rates_mbps]
@@ -74,36 +78,6 @@ def _rate_along_walk(results: Comparison) -> Chart:
     side_legend(axes)
     caption = "The mean over the test episodes, in a band of its 95% interval."
     return Chart("rate_along_walk", "Rate along the walk", caption, figure)
-
-
-def _query_map(results: Comparison) -> Chart:
-    task, street = results.task, results.task.simulation.streets[0]
-    walks = min(len(street.walks), _MOST_WALKS_DRAWN)
-    positions_m = np.vstack([walk_m[1:] for walk_m in task.simulation.walks_m[:walks]])
-    view_m = np.vstack([positions_m, street.base_station_m[:2]])
-    trivial = ("always", "never", "random")
-    names = [n for n in results.outcomes if n not in trivial and results.uses_skeletons(n)]
-    names = names or list(results.outcomes)
-
-    short, long = np.sort(np.ptp(view_m, axis=0) + 20)
-    columns = min(len(names), 2 if short < 0.6 * long else 3)
-    rows = math.ceil(len(names) / columns)
-    figure, cells = panels(rows, columns, min(rows * (8 / columns * short / long + 0.8), 16))
-    for axes, name in zip(cells, names, strict=False):
-        view = MapView(axes, view_m, 10)
-        view.buildings(street.block)
-        view.base_station(street.base_station_m)
-        shares = np.concatenate([s[1:] for s in results.outcomes[name].score.query_shares[:walks]])
-        x, y = view.project(positions_m).T
-        dots = axes.scatter(x, y, 16, shares, vmin=0, vmax=1, cmap="viridis", linewidths=0)
-        axes.set_title(shortened(name), fontsize=10)
-    for axes in cells[len(names) :]:
-        axes.remove()
-    figure.colorbar(dots, ax=cells[: len(names)], label="share of episodes", aspect=30)
-    caption = "How often each policy queries at each point. The star is the base station."
-    if len(task.simulation.streets) > 1:
-        caption += " This is the first street of the pool, and only its episodes count here."
-    return Chart("query_map", "Where the policies query", caption, figure)
 
 
 def _learning_curves(results: Comparison, histories: Mapping[str, History]) -> Chart:

@@ -15,7 +15,7 @@ def comparison_tables(results: Comparison) -> list[Table]:
         judging.append(
             [
                 name,
-                results.outcomes[name].candidate.setting.partition(":")[2],
+                _setting(results.outcomes[name].candidate.setting),
                 cell(figures[judged], decimals),
                 cell(figures.get(f"{judged}_vs_rule"), decimals, sign="+"),
                 cell(figures.get("gap_closed"), 0, 100),
@@ -34,7 +34,13 @@ def comparison_tables(results: Comparison) -> list[Table]:
             ]
         )
     title = f"{results.task.scenario.name}: {_played(results)}, 95% intervals"
-    first = ["Policy", "Tuned to", "Mbps" if by_rate else "Return", "Over T_D rule", "Gap closed %"]
+    first = [
+        "Policy",
+        "Tuned to",
+        "Mbps" if by_rate else "Return",
+        f"Over {results.task.rule_title}",
+        "Gap closed %",
+    ]
     second = [
         "Policy",
         "Mean",
@@ -49,7 +55,27 @@ def comparison_tables(results: Comparison) -> list[Table]:
             [*second, f"% U > {settings.max_queries}", "Pilots"],
             link,
         ),
+        *([_handover_table(results)] if results.task.scenario.neighbours else []),
     ]
+
+
+def _setting(spec: str) -> str:
+    """Several numbers are cut short to fit. results.json has them whole."""
+    numbers = spec.partition(":")[2]
+    return ",".join(f"{float(n):.2g}" for n in numbers.split(",")) if "," in numbers else numbers
+
+
+def _handover_table(results: Comparison) -> Table:
+    rows = [
+        [
+            name,
+            cell(figures["handovers_mean"], 2),
+            cell(figures["ping_pongs_mean"], 2),
+            cell(figures["outage_share"], 1, 100),
+        ]
+        for name, figures in results.estimates.items()
+    ]
+    return Table("Handovers in an episode", ["Policy", "Handovers", "Ping-pongs", "% outage"], rows)
 
 
 def _played(results: Comparison) -> str:

@@ -58,7 +58,7 @@ def _against_rule(results: Comparison, name: str) -> Verdict:
     verb, holds = {1: ("beats", True), -1: ("loses to", False)}.get(
         lead.sign, ("cannot be told from", None)
     )
-    return Verdict(f"{name} {verb} the tuned T_D rule", evidence, holds)
+    return Verdict(f"{name} {verb} the tuned {results.task.rule_title}", evidence, holds)
 
 
 def _lead(results: Comparison, lead: Estimate) -> str:

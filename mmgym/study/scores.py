@@ -12,6 +12,9 @@ from mmgym.study.statistics import Statistic, share_interval
 from mmgym.tasks import Task
 from mmgym.world.path_map import Floats
 
+OUTAGE_SNR_DB = 0.0
+"""A step whose signal is weaker than the noise is an outage."""
+
 _GROUPS = 32
 """Episodes are dealt into this many groups for the jackknife."""
 _BINS_PER_BIT = 250
@@ -33,6 +36,8 @@ class Score:
     """The share of steps whose rate is below each edge."""
     query_shares: list[Floats]
     """For each walk, how often the policy queries at each point, or NaN if it was never there."""
+    serving_shares: list[Floats]
+    """Likewise how often each station serves there, as (points, stations)."""
 
     def keeps_budget(self, risk: float) -> bool:
         """Within sampling error: a policy tuned up to the budget lands on either side by chance."""
@@ -61,19 +66,23 @@ class _Tally:
         self._histograms = np.zeros((_GROUPS, _MOST_BITS * _BINS_PER_BIT))
         self._point_sums_mbps, self._point_visits = np.zeros((2, _GROUPS, simulation.most_steps))
         self._starts = np.cumsum([0, *map(len, simulation.walks_m)])
-        self._queries, self._visits = np.zeros((2, self._starts[-1]))
+        self._queries = np.zeros(self._starts[-1])
+        self._visits = np.zeros((self._starts[-1], len(simulation.scenario.stations)))
 
     def add(self, rollout: Rollout) -> None:
         settings, played = self._settings, rollout.played
         rates_mbps = rollout.info["rate_bps"] / 1e6
         under = (played & (rates_mbps < settings.rate_threshold_mbps)).sum(axis=0) / rollout.steps
-        for name, values in {
+        means = {
             "return_mean": rollout.returns,
             "rate_mbps_mean": rollout.mean_rates_mbps,
             "under_threshold_share": under.astype(np.float32),
             "queries_mean": rollout.queries.astype(np.int16),
             "over_budget_share": rollout.queries > settings.max_queries,
-        }.items():
+        }
+        if "station" in rollout.info:
+            means |= _handover_means(rollout)
+        for name, values in means.items():
             self._means.setdefault(name, []).append(values)
 
         step, episode = np.nonzero(played)
@@ -84,7 +93,8 @@ class _Tally:
         _add_at(self._point_sums_mbps, (group, step), rates_mbps)
         _add_at(self._point_visits, (group, step), 1.0)
         _add_at(self._queries, (point,), rollout.info["queried"][played].astype(float))
-        _add_at(self._visits, (point,), 1.0)
+        station = rollout.info["station"][played] if "station" in rollout.info else 0 * point
+        _add_at(self._visits, (point, station), 1.0)
         self._episodes += played.shape[1]
 
     def finish(self) -> Score:
@@ -104,21 +114,30 @@ class _Tally:
         sums_mbps = self._leaving_one_out(self._point_sums_mbps)[:, common]
         means_mbps = sums_mbps / np.maximum(visits[:, common], 1)
         statistics["worst_point_rate_mbps"] = _jackknife(means_mbps[:, means_mbps[0].argmin()])
+        seen = np.where(self._visits.any(axis=1), self._visits.sum(axis=1), np.nan)
         return Score(
             statistics,
             visits[0].sum() / self._episodes,
             tuple(_jackknife(means) for means in means_mbps.T),
             edges_mbps,
             cdfs[0].copy(),
-            np.split(
-                self._queries / np.where(self._visits, self._visits, np.nan), self._starts[1:-1]
-            ),
+            np.split(self._queries / seen, self._starts[1:-1]),
+            np.split(self._visits / seen[:, None], self._starts[1:-1]),
         )
 
     def _leaving_one_out(self, by_group: Floats) -> Floats:
         """The sum of all groups, and then the sums with each group left out."""
         total, groups = by_group.sum(axis=0), min(_GROUPS, self._episodes, self._turns)
         return np.vstack([total, total - by_group[:groups] * (groups > 1)])
+
+
+def _handover_means(rollout: Rollout) -> dict[str, Floats]:
+    outage = rollout.played & (rollout.info["snr_db"] < OUTAGE_SNR_DB)
+    return {
+        "handovers_mean": rollout.info["handed_over"].sum(axis=0),
+        "ping_pongs_mean": rollout.info["ping_pong"].sum(axis=0),
+        "outage_share": outage.sum(axis=0) / rollout.steps,
+    }
 
 
 def _add_at(table: Floats, index: tuple[np.ndarray, ...], amounts: Floats | float) -> None:

@@ -21,7 +21,8 @@ def _a3_settings(seen: Observations, simulation: Simulation) -> Floats:
 
 
 class HandoverTask(TrackingTask):
-    rule, twin, compared = "a3", A3Policy(0, 6), ("oracle",)
+    rule, rule_title = "a3", "A3 rule"
+    twin, compared = A3Policy(0, 6), ("oracle",)
     baselines: ClassVar[Mapping[str, Tunable | Policy]] = {
         "a3": Tunable(A3Policy, _a3_settings),
         "strongest": Tunable(StrongestPolicy, thresholds),

@@ -32,6 +32,8 @@ class Task(ABC):
 
     rule: ClassVar[str]
     """The baseline from which gap closed is measured."""
+    rule_title: ClassVar[str]
+    """What sentences call it."""
     baselines: ClassVar[Mapping[str, Tunable | Policy]]
     compared: ClassVar[tuple[str, ...]]
     """The references that `mmgym compare` shows, where they fit."""

@@ -47,7 +47,7 @@ def _linear_settings(seen: Observations, _: Simulation) -> Floats:
 
 
 class TrackingTask(Task):
-    rule = "threshold"
+    rule, rule_title = "threshold", "T_D rule"
     twin: ClassVar[rules.BatchPolicy] = rules.AlwaysPolicy()
     recipe = "ppo-derived"
     compared: ClassVar[tuple[str, ...]] = ("oracle", "exhaustive", "matched")
