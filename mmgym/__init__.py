@@ -1,7 +1,7 @@
 """A reinforcement-learning environment for millimetre-wave beam tracking.
 
-Importing the package registers ``mmgym/PathSkeleton-v0``. The names in ``__all__`` are the
-public interface, and each loads its module when it is first used.
+Importing the package registers ``mmgym/PathSkeleton-v0`` and ``mmgym/Handover-v0``. The names in
+``__all__`` are the public interface, and each loads its module on first use.
 """
 
 import importlib
@@ -82,4 +82,9 @@ gymnasium.register(
     "mmgym/PathSkeleton-v0",
     entry_point="mmgym.envs.single:PathSkeletonEnv",
     vector_entry_point="mmgym.envs.vector:PathSkeletonVectorEnv",
+)
+gymnasium.register(
+    "mmgym/Handover-v0",
+    entry_point="mmgym.envs.handover:HandoverEnv",
+    vector_entry_point="mmgym.envs.handover:HandoverVectorEnv",
 )

@@ -86,7 +86,10 @@ class NetworkPolicy(BatchPolicy):
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "NetworkPolicy":
         if "card" not in arrays:
             raise PolicyError(
-                "not an mmgym policy; load a Stable-Baselines3 file yourself, and pass the model"
+                "not an mmgym policy; a Stable-Baselines3 file is a pickle, so load it yourself, "
+                "and pass the model with the wrappers that it was trained behind: "
+                "evaluate(PPO.load(path), "
+                'wrappers=lambda envs: VecNormalize.load("vecnormalize.pkl", envs))'
             )
         try:
             card = Card.model_validate_json(str(arrays["card"]))

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from mmgym.engine.batch import Batch, make_batch
 from mmgym.engine.observation import Entry, Observations
+from mmgym.engine.rewards import Reward
 from mmgym.engine.simulation import Simulation, build_simulation
 from mmgym.policies.references import Reference
 from mmgym.policies.rules import BatchPolicy, Policy
@@ -44,6 +45,8 @@ class Task(ABC):
     entries: tuple[Entry, ...]
     """Of the observation."""
     actions: int
+    reward: Reward | None = None
+    """A user's own, which then replaces the environment's in all that is played."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.simulation = scenario, build_simulation(scenario)
