@@ -24,9 +24,10 @@ def with_ground(paths: PathMap, height_m: float, notes: list[str]) -> PathMap:
     ground_m = z_m - height_m
     if np.abs(ground_m).max() < _LEVEL_M:
         return paths
+    heights = " to ".join(dict.fromkeys(f"{z:.1f}" for z in (z_m.min(), z_m.max())))
     notes.append(
-        f"the points lie at z = {z_m.min():.1f} to {z_m.max():.1f} m, so obstacles stand on local "
-        f"ground {height_m:g} m below them ({source})"
+        f"the points lie at z = {heights} m, so obstacles stand on local ground {height_m:g} m "
+        f"below them ({source})"
     )
     return paths.replace(ground_m=ground_m)
 

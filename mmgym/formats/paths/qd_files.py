@@ -59,7 +59,9 @@ def read_nodes(folder: Path, links: list[Link]) -> dict[int, Node]:
     courses_m, start_only = _courses(folder, numbers)
     nodes = {}
     for number in numbers:
-        turns, arrays = (folder / f"Input/Node{kind}{number}.dat" for kind in ("Rotation", "Paa"))
+        turns = folder / f"Input/NodeRotation{number}.dat"
+        if not (arrays := folder / f"Input/NodePaa{number}.dat").exists():
+            arrays = folder / f"Input/node{number}paa.dat"
         nodes[number] = Node(
             courses_m[number],
             _optional_table(turns, (3,), "three angles"),
@@ -160,11 +162,9 @@ def _first_arrays(blocks: Rays, folder: Path, tx: Node, rx: Node) -> Rays:
     pairs = len(tx.arrays) * len(rx.arrays)
     stated = int(setting(folder, "numberOfTimeDivisions") or 0)
     times = len(rx.course_m) if len(rx.course_m) > 1 else stated
-    if pairs == 1:  # Or else the arrays' files are not there.
-        extra = 0 < times < len(blocks) and len(blocks) % times == 0 and stated in (0, times)
-        stride = len(blocks) // times if extra else 1
-        # One position for each time is the rule, so only the settings can vouch for more blocks.
-        return blocks[::stride] if stated else blocks
+    if pairs == 1:  # The arrays' files may be missing, which the count of blocks then shows.
+        several = stated == times > 0 and len(blocks) % times == 0
+        return blocks[:: max(len(blocks) // times, 1)] if several else blocks
     if len(blocks) in (pairs * times, pairs * stated):
         return blocks[::pairs]
     firsts, place = [], 0

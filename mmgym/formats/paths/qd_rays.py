@@ -66,8 +66,7 @@ def _unrotated(
     body = Rotation.from_euler("ZXY", at_times(node.rotations, time))
     array = Rotation.from_euler("ZXY", node.arrays[0, 3:])
     readings = [
-        azimuth_zenith_deg(turn.apply(unit_vectors(*angles)))
-        for turn in (body * array, array * body, body)
+        azimuth_zenith_deg(turn.apply(unit_vectors(*angles))) for turn in (body * array, body)
     ]
 
     def astray(reading: Angles) -> float:
