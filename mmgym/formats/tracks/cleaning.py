@@ -34,7 +34,7 @@ def has_fix(lon_lat: Floats) -> np.ndarray:
     if (on_globe & ~zero).sum() > (fixed & ~on_globe).sum():
         fixed &= on_globe
     near_zero = (np.abs(lon_lat) < 0.1).all(axis=1) & ~zero
-    return fixed if near_zero.any() else fixed & ~zero
+    return np.asarray(fixed & (near_zero.any() | ~zero))
 
 
 def without_repeats(line_m: Floats) -> Floats:

@@ -42,7 +42,7 @@ _TIMES = ("t", "t_s", "time_s", "timestamp", "datetime", "date_time", "seconds",
 _LABELS = dict.fromkeys(sorted(_RUNS | _PERHAPS_RUNS), ()) | {"time": _TIMES, "provider": ()}
 
 _GNSS_LOGGER = re.compile(r"^#\s*Fix,Provider,", re.M)
-_OTHER_RECORD = re.compile(r"^(?!#\s*Fix,Provider,|Fix,).+", re.M)
+_OTHER_RECORD = re.compile(r"^(?!fix,)[a-z]+,.*", re.M | re.I)
 _DEGREE_M = 111_200
 _NATIONAL_GRID_M = 1e5
 
