@@ -84,17 +84,24 @@ def _streets(place: _Place, error_m: float, budget_db: float) -> tuple[Street, .
 
 @functools.lru_cache(_REMEMBERED)
 def _large_pool(place: _Place, error_m: float) -> tuple[Street, ...]:
-    def make() -> Pool:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            scenario = _with_error(place.scenario, error_m)
-            streets = tuple(build_street(scenario, one) for one in read_layouts(scenario))
-        return Pool(streets, tuple(dict.fromkeys(str(one.message) for one in caught)))
-
+    make = functools.partial(_noting_warnings, _with_error(place.scenario, error_m))
     streets, notes = cached_pool(make, repr((place.scenario.to_dict(), place.files, error_m)))
     for note in notes:
         warn_once(note, place)
     return streets
+
+
+def _noting_warnings(scenario: Scenario) -> Pool:
+    """A stored pool skips the readers, so what they warn of is stored with it."""
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        streets = tuple(build_street(scenario, layout) for layout in read_layouts(scenario))
+    notes = []
+    for one in caught:
+        if one.category is DataWarning:
+            notes.append(str(one.message))
+        else:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    return Pool(streets, tuple(notes))
 
 
 def _with_error(scenario: Scenario, error_m: float) -> Scenario:
