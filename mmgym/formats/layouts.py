@@ -14,7 +14,7 @@ from mmgym.scenario.scene import Scene
 from mmgym.scenario.settings import DEFAULT_WAYPOINTS_M, Radio, Scenario
 from mmgym.world.buildings import Block, Building
 from mmgym.world.layout import Layout
-from mmgym.world.path_map import Floats
+from mmgym.world.path_map import Floats, PathMap
 
 _OFF_THE_MAP_M = 200.0
 
@@ -31,9 +31,16 @@ def read_layouts(scenario: Scenario) -> list[Layout]:
         mapped, origin = read_map(scene.map, scene)
         buildings += mapped
     (first, *neighbours), walks_m = read_stations(scenario, files.get("scene.paths"))
-    path_map = first.path_map
+    block, path_map = Block(buildings), first.path_map
     if "walk.file" in files:
-        walks_m, origin = read_walks(files["walk.file"], scene, origin)
+        walks_m, origin = read_walks(
+            files["walk.file"],
+            scene,
+            origin,
+            walk=scenario.walk,
+            base_station_m=None if scene.sites else first.position_m,
+            area=_known_area(scene, block, path_map),
+        )
     elif scenario.walk.waypoints_m or not (scene.map or scene.paths or scene.sites):
         walks_m = (np.array(scenario.walk.waypoints_m or DEFAULT_WAYPOINTS_M),)
 
@@ -41,7 +48,6 @@ def read_layouts(scenario: Scenario) -> list[Layout]:
     if theirs_ghz and ours_ghz not in (theirs_ghz, Radio().frequency_ghz):
         message = f"radio.frequency_ghz is ignored: the data is for {theirs_ghz:g} GHz"
         warnings.warn(message, DataWarning, stacklevel=2)
-    block = Block(buildings)
     if scene.map:
         _check_on_the_map(block, [("the walk", shapely.LineString(walk_m)) for walk_m in walks_m])
     if scene.sites:
@@ -51,6 +57,16 @@ def read_layouts(scenario: Scenario) -> list[Layout]:
     if scene.map:
         _check_on_the_map(block, [(k, shapely.Point(at_m)) for k, at_m in layout.placed.items()])
     return [layout]
+
+
+def _known_area(scene: Scene, block: Block, path_map: PathMap | None) -> shapely.Polygon | None:
+    """What a path set or a map covers."""
+    if path_map is not None:
+        xy_m = path_map.points_m[:, :2]
+        return shapely.box(*xy_m.min(axis=0) - scene.step_m, *xy_m.max(axis=0) + scene.step_m)
+    if scene.map:
+        return shapely.box(*shapely.total_bounds(block.footprints)).buffer(_OFF_THE_MAP_M)
+    return None
 
 
 def _pool(scenario: Scenario, block: Block, walks_m: tuple[Floats, ...]) -> list[Layout]:

@@ -7,7 +7,7 @@ import numpy as np
 from mmgym.errors import ScenarioError
 from mmgym.formats.paths import base_station_m, read_paths, transmitters
 from mmgym.formats.paths.choices import at
-from mmgym.scenario.settings import Scenario
+from mmgym.scenario.settings import BaseStation, Neighbour, Scenario
 from mmgym.world.layout import Station
 from mmgym.world.path_map import Floats
 
@@ -38,7 +38,7 @@ def _from_transmitters(
     walk, radio = scenario.walk, scenario.radio
     scenes = (scenario.scene.model_copy(update={"transmitter": name}) for name in names)
     read = [read_paths(scene, paths, walk=walk, radio=radio, shared=True) for scene in scenes]
-    given = scenario.base_station, *scenario.neighbours
+    given: list[BaseStation | Neighbour] = [scenario.base_station, *scenario.neighbours]
     stations = [
         Station(base_station_m(one.position_m, path_map), one.azimuth_deg, path_map)
         for one, (path_map, _) in zip(given, read, strict=True)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,10 +24,10 @@ PRESETS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "
 MAP_BASE = "paper-narrow"
 """The preset behind a map that is given in place of a scenario."""
 
-_MAP_ENDINGS = (
-    *(".osm", ".pbf", ".xml", ".gz", ".bz2", ".xz", ".zip", ".gpkg", ".shp", ".fgb"),
-    *(".kml", ".kmz", ".json", ".geojson", ".geojsonl", ".geojsons", ".geojsonseq"),
-    *(".jsonl", ".ndjson"),
+_MAP_NAME = re.compile(
+    r"(.+?)(\.osm)?\.(osm|pbf|xml|(geo)?json(l|s|seq)?|ndjson|gpkg|shp|zip|km[lz]|fgb)"
+    r"(\.gz|\.bz2|\.xz)?",
+    re.I,
 )
 _KEYS_OF_DATA = {
     ".gpx": "walk.file",
@@ -104,10 +105,10 @@ def _load(source: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
         return _on_map(source, source, folder)
     presets = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
     path = presets.get(source) or local_path(source, folder)
-    if path.suffix.lower() in _MAP_ENDINGS:
+    if named := _MAP_NAME.fullmatch(path.name):
         if not path.is_file():
             raise ScenarioError(f"{path}: no such file")
-        return _on_map(str(path), path.name.partition(".")[0] or path.name, folder)
+        return _on_map(str(path), named[1], folder)
     keys = _KEYS_OF_DATA.get("folder" if path.is_dir() else path.suffix.lower())
     if keys and path.exists():
         raise ScenarioError(f"{source} is neither a scenario file nor a map; name data in {keys}")

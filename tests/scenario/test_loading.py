@@ -158,6 +158,13 @@ def test_a_map_in_place_of_districts_gets_sites():
     assert (mapped.scene.sites, mapped.to_dict()["neighbours"]) == (8, ({"array": (2, 2)},))
 
 
+@pytest.mark.parametrize("name", ["v1.2.osm", "v1.2.osm.pbf", "v1.2.OSM.bz2", "v1.2.geojsonl"])
+def test_a_map_is_known_by_its_name(tmp_path, name):
+    (tmp_path / name).touch()
+    scenario = load_scenario(tmp_path / name)
+    assert (scenario.name, scenario.scene.map) == ("v1.2", str(tmp_path / name))
+
+
 def test_a_map_joins_paths():
     scenario = field({"scene.paths": "a.csv", "walk.waypoints_m": [[0, 0], [9, 9]]})
     mapped = load_scenario(scenario, {"scene.map": "a.osm"})
