@@ -44,10 +44,9 @@ def with_outages(paths: PathMap, positions_m: Floats, block: Block, leeway_m: fl
 
     tree, omits = KDTree(places_m), bool(paths.omits_points)
     steps_m = places_m[tree.query(places_m, [2])[1][:, 0]] - places_m
-    spacing_m = float(np.median(np.linalg.norm(steps_m, axis=1)))
-    far = tree.query(positions_m)[0] > 0.95 * spacing_m + leeway_m
     if (lattice := _find_lattice(places_m, steps_m, 0.25 if omits else 0.9)) is None:
-        if omits and far.any():
+        spacing_m = float(np.median(np.linalg.norm(steps_m, axis=1)))
+        if omits and (far := tree.query(positions_m)[0] > 0.95 * spacing_m + leeway_m).any():
             _warn(
                 f"it skips some point numbers, and {far.sum()} steps of the walk are over "
                 f"{spacing_m:.1f} m from any point. They take the nearest, which hides any outage "
@@ -56,8 +55,10 @@ def with_outages(paths: PathMap, positions_m: Floats, block: Block, leeway_m: fl
         return paths
     empty = _empty(lattice, places_m, positions_m, omits)
     if np.isfinite(lattice.spacings_m).all():
-        stretch = np.cumsum(~empty)
-        empty &= np.isin(stretch, stretch[empty & far])
+        # Outside a wall, one of the four nodes about a position has a point.
+        depth, _ = KDTree(lattice.cells(places_m)).query(lattice.cells(positions_m), p=np.inf)
+        deep, stretch = depth > 0.99 + leeway_m / lattice.spacings_m.min(), np.cumsum(~empty)
+        empty &= np.isin(stretch, stretch[empty & deep])
     added_m = lattice.places_m(np.unique(lattice.cells(positions_m[empty]).round(), axis=0))
     if len(added_m) and len(block.footprints):
         added_m = added_m[~block.touches(shapely.points(added_m))]

@@ -243,6 +243,12 @@ def test_holes_in_a_skew_grid_are_outages_but_the_ground_between_its_rows_is_not
     np.testing.assert_allclose(added_m, [[8, y, 1.2] for y in (-4, 0, 4)], atol=1e-6)
 
 
+def test_a_walk_along_a_wall_is_no_outage():
+    paths = mirrored(GRID_M[(GRID_M[:, 0] < 10) | (np.abs(GRID_M[:, 1]) > 9)])
+    walk_m = np.array([[9.9, y] for y in np.arange(-20, 21, 1.3)])
+    assert with_outages(paths, walk_m, Block(), 0) is paths
+
+
 def test_rows_of_different_spacing_have_no_holes():
     for other_m in (LINE_M[::2] + np.array([9, 0, 0]), LINE_M + np.array([9, 1.5, 0])):
         paths = mirrored(np.vstack([LINE_M, other_m]))

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pyproj
 import pytest
+import scipy.signal
 import shapely
 
 from mmgym import DataWarning, ScenarioError
@@ -117,6 +118,14 @@ def test_gaps_cut_a_recording(read, gap_m):
 def test_standing_still_adds_no_length(read, place, count, sigma_m):
     jitter_m = WALK_M[place] + np.random.default_rng(place).normal(0, sigma_m, (count, 2))
     found = read("a.gpx", gpx(np.insert(WALK_M, place, jitter_m, axis=0)), "standing still")
+    assert lengths_m(found) == [pytest.approx(90, rel=0.1)]
+
+
+def test_a_filtered_fix_drifts_while_standing(read):
+    drift_m = scipy.signal.lfilter(
+        [1], [1, -0.9], np.random.default_rng(0).normal(size=(300, 2)), 0
+    )
+    found = read("a.gpx", gpx(np.insert(WALK_M, 30, WALK_M[30] + drift_m, axis=0)), "standing")
     assert lengths_m(found) == [pytest.approx(90, rel=0.1)]
 
 

@@ -19,6 +19,8 @@ _JUMP = 4.0
 _SPIKE_M = 10.0
 _SPIKE_POINTS = 5
 _STILL_POINTS = 9
+_DRIFT_POINTS = 45
+"""A phone filters its fixes, so at a standstill they drift, which takes longer to show."""
 _JITTER_M = 10.0
 
 
@@ -91,7 +93,9 @@ def without_standing(line_m: Floats, recorded: bool) -> tuple[Floats, int]:
     fewest = _STILL_POINTS if recorded else 2 * _STILL_POINTS
     if len(line_m) < fewest:
         return line_m, 0
-    still = np.convolve(_jitters(line_m), np.ones(_STILL_POINTS)) > 0
+    still = _jitters(line_m, _STILL_POINTS, _JITTER_M)
+    if recorded and len(line_m) >= _DRIFT_POINTS:
+        still |= _without_straight_ends(_jitters(line_m, _DRIFT_POINTS, 1.5 * _JITTER_M), line_m)
     edges = np.flatnonzero(np.diff(still)) + 1
     parts_m, count = np.split(line_m, edges), 0
     for number, first in enumerate([0, *edges]):
@@ -100,27 +104,46 @@ def without_standing(line_m: Floats, recorded: bool) -> tuple[Floats, int]:
     return np.concatenate(parts_m), count
 
 
-def _jitters(line_m: Floats) -> np.ndarray:
-    """Whether the few points from each one on keep close, turn at random, and get nowhere."""
-    windows_m = sliding_window_view(line_m, _STILL_POINTS, axis=0)
-    moves_m, half = np.diff(windows_m), _STILL_POINTS // 2
-    step_m = np.linalg.norm(moves_m, axis=1)
-    progress_m = windows_m[..., -half:].mean(axis=2) - windows_m[..., :half].mean(axis=2)
-    onward_m2 = (moves_m[..., 1:] * moves_m[..., :-1]).sum(axis=1)
-    turns = (onward_m2 < 0.5 * step_m[:, 1:] * step_m[:, :-1]).sum(axis=1)
-    return (
-        (windows_m.var(axis=2).sum(axis=1) < _JITTER_M**2)
-        & (turns > half)
-        & (np.linalg.norm(progress_m, axis=1) < 0.25 * step_m.sum(axis=1))
-    )
+def _jitters(line_m: Floats, count: int, radius_m: float) -> np.ndarray:
+    """Which points are among ``count`` in a row that keep close, turn at random and get nowhere."""
+
+    def means(values: np.ndarray, width: int) -> Floats:
+        return np.asarray(sliding_window_view(values, width, axis=0).mean(axis=-1))
+
+    line_m, step_m, half = line_m - line_m[0], steps_m(line_m), count // 2
+    halves_m = means(line_m, half)
+    spread_m2 = (means(line_m**2, count) - means(line_m, count) ** 2).sum(axis=1)
+    progress_m = np.linalg.norm(halves_m[half + 1 :] - halves_m[: -half - 1], axis=1)
+    # A random walk gets as far as the root of its number of steps.
+    aimless = progress_m < 0.75 * np.sqrt(count - 1) * means(step_m, count - 1)
+    turning = means(_sharp_turns(line_m), count - 2) > 0.35 + 2 / count
+    return np.convolve((spread_m2 < radius_m**2) & turning & aimless, np.ones(count)) > 0
+
+
+def _sharp_turns(line_m: Floats) -> np.ndarray:
+    """Whether the line turns by over 60 degrees at each of its inner points."""
+    moves_m, step_m = np.diff(line_m, axis=0), steps_m(line_m)
+    return np.asarray((moves_m[1:] * moves_m[:-1]).sum(axis=1) < 0.5 * step_m[1:] * step_m[:-1])
+
+
+def _without_straight_ends(still: np.ndarray, line_m: Floats) -> np.ndarray:
+    """A long window also takes in the way to a stop and the way on, which are walked."""
+    turns = np.flatnonzero(np.pad(_sharp_turns(line_m), 1, constant_values=True) & still)
+    stop, trimmed = np.cumsum(~still)[turns], np.zeros_like(still)
+    for inner in np.split(turns, np.flatnonzero(np.diff(stop)) + 1) if len(turns) else ():
+        trimmed[inner[0] : inner[-1] + 1] = True
+    return trimmed
 
 
 def _middles(stay_m: Floats) -> Floats:
     """Its middle, or a few along the way if it drifts off: a slow walk can hide in the jitter."""
-    middle_m = np.median(stay_m, axis=0, keepdims=True)
     blocks_m = np.array_split(stay_m, len(stay_m) // _STILL_POINTS)
-    way_m = np.array([np.median(block_m, axis=0) for block_m in blocks_m])
-    return way_m if np.linalg.norm(way_m - middle_m, axis=1).max() > _JITTER_M else middle_m
+    groups_m: list[list[Floats]] = []
+    for middle_m in (np.median(block_m, axis=0) for block_m in blocks_m):
+        if not groups_m or np.linalg.norm(middle_m - np.mean(groups_m[-1][-20:], 0)) > _JITTER_M:
+            groups_m.append([])
+        groups_m[-1].append(middle_m)
+    return np.array([np.median(group_m, axis=0) for group_m in groups_m])
 
 
 def alternates(line_m: Floats) -> bool:
