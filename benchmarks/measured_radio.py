@@ -24,13 +24,24 @@ from mmgym_agents.rounds import train_round
 
 THERE, ELSEWHERE, CITY = "trained there", "trained on the other sites", "ppo-city"
 RIVALS = ("threshold", "distance", "moved", "linear")
+CHANGES = (
+    *(("scene.seed", split) for split in range(10)),
+    ("tracking.reference", "measured"),
+    ("tracking.normalize", False),
+    ("scene.grid_m", 2),
+    ("task.skeleton_size", 8),
+    ("task.query_cost", 0.03),
+    ("task.query_cost", 0.3),
+    ("task.location_error_m", 3),
+)
+"""Under each of which the timer meets the T_D rule again."""
 
 Returns = Mapping[str, Floats]
 """Each policy's return on each pass."""
 
 
-def scenario_of(sites: Sequence[Path], split: int = 0, passes: str = "test") -> Scenario:
-    scene = {"measurements": list(sites), "seed": split, "passes": passes}
+def scenario_of(sites: Sequence[Path], passes: str = "test") -> Scenario:
+    scene = {"measurements": list(sites), "passes": passes}
     return mmgym.load_scenario("paper-narrow", {"scene": scene})
 
 
@@ -48,8 +59,8 @@ def returns_of(policies: Mapping[str, Any], scenario: Scenario) -> Returns:
     return {name: results.per_episode(name)["return"] for name in policies}
 
 
-def contest(site: Path, others: Sequence[Path], recipe: str, passes: str) -> Returns:
-    scenario = scenario_of([site], passes=passes)
+def contest(site: Path, sites: Sequence[Path], recipe: str, passes: str) -> Returns:
+    scenario, others = scenario_of([site], passes), [one for one in sites if one != site]
     policies: dict[str, Any] = {name: name for name in (*MeasuredTask.baselines, CITY)}
     policies |= {ELSEWHERE: train(scenario_of(others), recipe)} if others else {}
     policies |= {THERE: train(scenario, recipe)}
@@ -85,14 +96,17 @@ def print_contests(by_site: Mapping[str, Returns]) -> None:
         print_table(f"Paired lead over {rival}", ["", *columns], rows)
 
 
-def print_splits(sites: Sequence[Path], splits: int, passes: str) -> None:
+def print_timer_against_rule(sites: Sequence[Path], passes: str) -> None:
     """The splits share passes, so each has an interval of its own and they are not merged."""
     rules, rows = {name: name for name in ("threshold", "distance")}, []
-    for split in range(splits):
-        by_site = {s.name: returns_of(rules, scenario_of([s], split, passes)) for s in sites}
-        columns = with_pool(by_site)
-        rows.append([str(split), *(lead(one, "distance", "threshold") for one in columns.values())])
-    print_table("The timer's paired lead over the T_D rule", ["scene.seed", *columns], rows)
+    for key, value in CHANGES:
+        scenarios = {
+            s.name: mmgym.load_scenario(scenario_of([s], passes), {key: value}) for s in sites
+        }
+        columns = with_pool({name: returns_of(rules, one) for name, one in scenarios.items()})
+        leads = (lead(one, "distance", "threshold") for one in columns.values())
+        rows.append([f"{key} = {value}", *leads])
+    print_table("The timer's paired lead over the T_D rule", ["", *columns], rows)
 
 
 def main() -> None:
@@ -100,15 +114,17 @@ def main() -> None:
     parser.add_argument("sites", nargs="+", type=Path, help="as scene.measurements takes them")
     parser.add_argument("--recipe", default=MeasuredTask.recipe)
     parser.add_argument("--passes", default="test", choices=("validation", "test"))
-    parser.add_argument("--splits", default=10, type=int, help="for the timer against T_D")
+    parser.add_argument("--only", choices=("agents", "timer"))
     given = parser.parse_args()
-    by_site = {
-        site.name: contest(site, [s for s in given.sites if s != site], given.recipe, given.passes)
-        for site in given.sites
-    }
-    print_contests(by_site)
-    if given.splits > 0:
-        print_splits(given.sites, given.splits, given.passes)
+    if given.only != "timer":
+        print_contests(
+            {
+                site.name: contest(site, given.sites, given.recipe, given.passes)
+                for site in given.sites
+            }
+        )
+    if given.only != "agents":
+        print_timer_against_rule(given.sites, given.passes)
 
 
 if __name__ == "__main__":
