@@ -144,7 +144,7 @@ def move_on(lookups: Lookups, episode: Record) -> None:
     episode.age += 1
     episode.point = lookups.walks[episode.walk].first_point + episode.step
     if is_large(lookups):
-        lanes.prefetch(lookups.legs, lookups.walk_points[episode.point].first_legs)
+        prefetch_legs(lookups, lookups.walk_points[episode.point])
     draw_fading(lookups, episode)
 
 
@@ -245,9 +245,22 @@ def is_large(lookups: Lookups) -> bool:
 @inline
 def prefetch(lookups: Lookups, episode: Record) -> None:
     """Start reading what the coming step needs."""
-    lanes.prefetch(lookups.walk_points, episode.point + 1)
+    prefetch_point(lookups, episode)
     lanes.prefetch(lookups.buckets, lookups.walk_points[episode.point].bucket)
     prefetch_skeleton(lookups, episode)
+
+
+@inline
+def prefetch_point(lookups: Lookups, episode: Record) -> None:
+    lanes.prefetch(lookups.walk_points, episode.point + 1)
+    if not lookups.settings[0].rayleigh:
+        lanes.prefetch(lookups.phases[episode.point + 1], 0)
+
+
+@inline
+def prefetch_legs(lookups: Lookups, point: Record) -> None:
+    for row in range(point.first_legs, point.end_legs):
+        lanes.prefetch(lookups.legs, row)
 
 
 @inline
@@ -263,23 +276,31 @@ def fetch(lookups: Lookups, episode: Record) -> None:
     walk, point = lookups.walks[episode.walk], lookups.walk_points[episode.point]
     x_m, y_m = episode.estimate_m[0], episode.estimate_m[1]
     episode.slot, episode.age = skeletons.nearest(lookups.buckets, walk, point.bucket, x_m, y_m), 0
-    settings, antennas = lookups.settings[0], lookups.antennas[episode.antennas]
-    if len(lookups.stored_paths):  # The episode has a row of its own, which is written over.
-        handset = turning.Handset(
-            point.handset_deg, settings.directional_handset, settings.oversampling
-        )
-        paths = lookups.stored_paths[episode.slot]
-        turning.steer(paths, handset, antennas.sides, lookups.skeletons, episode.skeleton)
+    if len(lookups.stored_paths):
+        lanes.prefetch(lookups.stored_paths[episode.slot], 0)
+        lanes.prefetch(lookups.stored_paths[episode.slot, -1], QUAD - 1)
     else:
-        episode.skeleton = antennas.first_skeleton + episode.slot
+        episode.skeleton = lookups.antennas[episode.antennas].first_skeleton + episode.slot
         prefetch_skeleton(lookups, episode)
     episode.query_estimate_m[0] = episode.estimate_m[0]
     episode.query_estimate_m[1] = episode.estimate_m[1]
 
 
 @inline
+def steer(lookups: Lookups, episode: Record) -> None:
+    """If the handset turns, make the fetched skeleton, in the episode's own row."""
+    if len(lookups.stored_paths):
+        settings, sides = lookups.settings[0], lookups.antennas[episode.antennas].sides
+        azimuth_deg = lookups.walk_points[episode.point].handset_deg
+        handset = turning.Handset(azimuth_deg, settings.directional_handset, settings.oversampling)
+        paths = lookups.stored_paths[episode.slot]
+        turning.steer(paths, handset, sides, lookups.skeletons, episode.skeleton)
+
+
+@inline
 def adopt(lookups: Lookups, episode: Record) -> None:
     """The second half: sound the new skeleton here, and make it H_0."""
+    steer(lookups, episode)
     stored = lookups.skeletons.stored[episode.skeleton, skeletons.EXPECTED]
     expected = lanes.load_where(stored, 0, lanes.indices() < len(stored))
     if episode.power_share < 1:

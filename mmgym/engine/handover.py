@@ -24,6 +24,7 @@ from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline, kernel
 from mmgym.jit.functions import log1p
 from mmgym.jit.records import record
+from mmgym.radio import blockage
 from mmgym.scenario import Scenario
 
 FIRST_HANDOVER = 2
@@ -114,10 +115,7 @@ def step(arguments: Arguments, first: int, end: int) -> None:
         episodes, service, action = all_episodes[k], services[k], actions[k]
         if action == SKIP:
             continue
-        if k + 1 < end:
-            for station in range(len(episodes)):
-                dynamics.prefetch(lookups, all_episodes[k + 1, station])
-                lanes.prefetch(all_episodes[k + 1], station)
+        _prefetch(lookups, all_episodes, services, groups, k, end)
         if action == RESTART or episodes[0].ended:
             stations.begin(lookups, episodes, groups[k], service)
             episodes[service.serving].snr = episodes[service.serving].distance = action = 0
@@ -128,6 +126,31 @@ def step(arguments: Arguments, first: int, end: int) -> None:
             stations.advance(lookups, episodes, groups[k], service)
         stations.rank(service, len(episodes))
         _observe(lookups, episodes, service, outputs[0][k])
+
+
+@inline
+def _prefetch(
+    lookups: Lookups,
+    episodes: NDArray[Any],
+    services: NDArray[Any],
+    groups: NDArray[Any],
+    k: int,
+    end: int,
+) -> None:
+    """Start reading for the next environments: each thing a turn after what says where it is."""
+    for station in range(episodes.shape[1]):
+        lanes.prefetch(episodes[min(k + 3, end - 1)], station)
+        later, sooner = (
+            episodes[min(k + 2, end - 1), station],
+            episodes[min(k + 1, end - 1), station],
+        )
+        dynamics.prefetch_point(lookups, later)
+        lanes.prefetch(lookups.sync_beams[later.point + 1, later.antennas // episodes.shape[1]], 0)
+        dynamics.prefetch_legs(
+            lookups, lookups.walk_points[min(sooner.point + 1, len(lookups.walk_points) - 1)]
+        )
+    lanes.prefetch(services, k + 2)
+    blockage.prefetch(groups[min(k + 1, end - 1)])
 
 
 @inline

@@ -120,6 +120,7 @@ def fetch_into(lookups: Lookups, episode: Record, row: int) -> int:
     """The skeleton that a query would return here. If it has to be made, it is made in ``row``."""
     episode.skeleton = row
     dynamics.fetch(lookups, episode)
+    dynamics.steer(lookups, episode)
     return episode.skeleton
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mmgym.errors import DataWarning
-from mmgym.scenario.settings import Scenario
+from mmgym.scenario.settings import MEASURED_DEFAULTS, Scenario
 from mmgym.scenario.validation import Settings
 
 Sections: TypeAlias = dict[str, Any]
@@ -19,8 +19,6 @@ _PATHS = {"scene.paths", "scene.transmitter", "scene.receiver"}
 _SELF_CONTAINED = {"scene.streets", "scene.districts", "scene.measurements"}
 _SOURCES = {"scene.buildings", "scene.map", "scene.paths", "scene.sites", *_SELF_CONTAINED}
 _LAYOUT = {_STATION, *_WALK, *_PATHS, *_SOURCES}
-_MEASURED_DEFAULTS = {"task.location_error_m": 0.0, "scene.grid_m": 1.0}
-"""Recorded positions have an error of their own, and lie close enough for small cells."""
 
 
 def table(sections: Sections, section: str) -> Sections:
@@ -62,10 +60,10 @@ def inherited(scenario: Scenario, changes: Sections) -> Sections:
         sections["scene"]["sites"] = MAP_SITES
     if _STATION in outdated and "neighbours" in sections:
         sections["neighbours"] = [_unplaced(one) for one in sections["neighbours"]]
-    for dotted in _MEASURED_DEFAULTS.keys() - given:
+    for dotted in MEASURED_DEFAULTS.keys() - given:
         section, key = dotted.split(".")
         if "scene.measurements" in new:
-            sections[section][key] = _MEASURED_DEFAULTS[dotted]
+            sections[section][key] = MEASURED_DEFAULTS[dotted]
         elif "scene.measurements" in outdated & old.keys():
             del sections[section][key]
     return sections

@@ -30,6 +30,8 @@ FORMAT: Final = 1
 
 DEFAULT_BASE_STATION_M = (-9.5, 0.0, 6.0)
 DEFAULT_WAYPOINTS_M = ((8.0, -75.0), (8.0, 75.0))
+MEASURED_DEFAULTS = {"task.location_error_m": 0.0, "scene.grid_m": 1.0}
+"""Recorded positions have an error of their own, and lie close enough for small cells."""
 
 
 class Radio(Settings):
@@ -204,9 +206,11 @@ class Scenario(Settings):
 
 
 def _with_measured_defaults(sections: dict[str, Any]) -> dict[str, Any]:
-    """Recorded positions have an error of their own, so none is added unless it is asked for."""
-    scene, task = sections.get("scene"), sections.get("task", {})
-    keys = dict(scene) if isinstance(scene, dict | Scene) else {}
-    if keys.get("measurements") and isinstance(task, dict):
-        return sections | {"task": {"location_error_m": 0.0} | task}
+    scene = sections.get("scene")
+    if not (isinstance(scene, dict | Scene) and dict(scene).get("measurements")):
+        return sections
+    for dotted, value in MEASURED_DEFAULTS.items():
+        section, key = dotted.split(".")
+        if isinstance(table := sections.get(section, {}), dict):
+            sections = sections | {section: {key: value} | table}
     return sections
