@@ -1,4 +1,5 @@
-PYTHON ?= python3.11
+PYTHON ?= $(shell for name in python3.11 python3 python python3.12 python3.13 python3.14 python3.15; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 
 .PHONY: run test lint bench
@@ -20,6 +21,6 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/environment.py
 
 .venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+	$(or $(PYTHON),$(error mmgym needs Python 3.11 or later; name yours with PYTHON=/path/to/python)) -m venv .venv
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@

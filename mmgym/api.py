@@ -1,27 +1,85 @@
 """``mmgym.evaluate``, and what it returns: a study's numbers, with their presentation."""
 
+import math
 import os
-from collections.abc import Mapping
-from dataclasses import is_dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
 from typing import Any
 
+from mmgym import files
+from mmgym.engine.rewards import Reward
+from mmgym.envs.arguments import scenario_of
+from mmgym.errors import InputError, PolicyError, suggest, warn
 from mmgym.policies.rules import BatchPolicy
+from mmgym.report import exports
 from mmgym.report.comparison_tables import comparison_tables
+from mmgym.report.exports import Columns, Log
 from mmgym.report.tables import to_text
-from mmgym.scenario import ScenarioSource, load_scenario
+from mmgym.scenario import ScenarioSource
 from mmgym.seeds import check_test_seeds
+from mmgym.study.agents import Manner, Wrapped
 from mmgym.study.comparison import Comparison
-from mmgym.study.evaluation import EPISODES, compare_policies
+from mmgym.study.evaluation import EPISODES, compare_policies, warn_of_shared_episodes
 from mmgym.study.objectives import Objective
 from mmgym.tasks import task_of
 
+_MOST_KEPT_STEPS = 4_000_000
+"""Of all the policies together, at about 80 bytes each."""
 
+
+@dataclass(frozen=True, repr=False)
 class Results(Comparison):
     """What ``evaluate`` returns. ``print`` shows the table.
 
-    The public parts are ``policies``, ``to_dict``, ``per_episode``, and as attributes the figures
-    of the first policy, such as ``results.return_mean``.
+    The public parts are ``policies``, ``rows``, ``per_episode``, ``per_step``, ``to_dict``,
+    ``write_report``, and as attributes the figures of the first policy, such as ``return_mean``.
     """
+
+    _episodes: Log
+    _steps: Log | None
+
+    def rows(self, per: str = "policy") -> list[dict[str, Any]]:
+        """A flat dict per "policy", "episode" or "step", as ``pandas.DataFrame`` takes them.
+
+        The references are included. A figure that a policy lacks is NaN.
+        """
+        if per == "policy":
+            rows = self.figure_rows()
+            return [{key: math.nan if v is None else v for key, v in row.items()} for row in rows]
+        if per not in ("episode", "step"):
+            raise InputError(f"no rows per {per!r}; {suggest(per, ('policy', 'episode', 'step'))}")
+        return (self._episodes if per == "episode" else self._kept_steps()).rows()
+
+    def per_step(self, name: str | None = None) -> Columns:
+        """A policy's seed, reward and info at each step, as arrays."""
+        return self._kept_steps().columns(name or next(iter(self.outcomes)))
+
+    def write_report(
+        self, folder: str | os.PathLike[str], *, per_step: bool = False, overwrite: bool = False
+    ) -> Path:
+        """Write what ``mmgym evaluate --out`` does, and return the page's path."""
+        from mmgym.report.page import PAGE, comparison_report, write_report
+
+        home = Path(folder).expanduser()
+        if files.contents(home) and not overwrite:
+            raise InputError(f"{home} is not empty; choose another folder, or pass overwrite=True")
+        if per_step:
+            self._kept_steps().write(home / exports.STEPS_CSV)
+        else:
+            (home / exports.STEPS_CSV).unlink(missing_ok=True)  # Of results that are written over.
+        self._episodes.write(home / exports.EPISODES_CSV)
+        call = f"mmgym.evaluate({list(self.policies)}, episodes={self.episodes}, seed={self.seed})"
+        write_report(comparison_report(self, {}), home, call)
+        return home / PAGE
+
+    def _kept_steps(self) -> Log:
+        if self._steps is None:
+            raise InputError(
+                f"steps are kept for tests of up to {_MOST_KEPT_STEPS:,} in all; play fewer "
+                "episodes or policies at a time, or use mmgym evaluate --per-step"
+            )
+        return self._steps
 
     def __getattr__(self, name: str) -> Any:
         if "outcomes" in vars(self) and name != "estimates":
@@ -43,31 +101,79 @@ def evaluate(
     overrides: Mapping[str, Any] | None = None,
     objective: str = "return",
     references: bool = True,
+    reward: Callable[..., Any] | None = None,
+    wrappers: Any = None,
+    deterministic: bool = True,
+    batched: bool | None = None,
+    **task: Any,
 ) -> Results:
     """Test a policy on the first episodes of the seeds ``seed``, ``seed + 1``, and so on.
 
     Args:
-        policy: a callable, a Stable-Baselines3 model, or a name that ``mmgym evaluate --policy``
-            takes. A list of them, or a dict by name, plays them all on the same episodes.
+        policy: a callable, a torch module, a Stable-Baselines3 model, or a name that
+            ``mmgym evaluate --policy`` takes. A list of them, or a dict by name, plays them all on
+            the same episodes.
+        seed: tests share episodes unless their seeds are ``episodes`` or more apart.
         objective: "return", or "budget" for the mean rate under the paper's chance constraint.
             Rules are tuned for it, and regret and gap closed are measured in it.
         references: also play the tuned T_D rule and the oracle, which those figures need.
+        reward: a function of ``(rate_bps, queried)`` to use in place of the environment's reward.
+            The rules are tuned for it, and the oracle maximises it.
+        wrappers: what your agents were trained behind: a function that wraps an environment, a
+            list of them from the inside out, or a ``VecNormalize``. A dict gives them by policy.
+        deterministic: False samples from a model's or a network's scores.
+        batched: whether your callables take batches and keep their episodes apart. By default
+            they are tried on a few episodes.
+        task: any key of ``[task]``, as for ``gymnasium.make``.
 
     >>> results = evaluate("never", episodes=10, references=False)
     >>> results.queries_mean
     0.0
     """
     check_test_seeds(seed, episodes)
-    task = task_of(load_scenario(scenario, overrides))
-    goal = Objective(objective)
-    return Results(**vars(compare_policies(named(policy), task, goal, seed, episodes, references)))
+    problem = task_of(scenario_of("evaluate", scenario, overrides, task))
+    goal, policies = Objective(objective), named(policy)
+    if reward is not None:
+        if goal is Objective.BUDGET:
+            raise InputError(
+                'objective="budget" judges the rate, whatever the reward; for your own reward '
+                "within U_max, leave it out and pass hard_budget=True"
+            )
+        problem.reward = Reward(reward)
+    by_policy = _by_policy(wrappers, policies)
+    manners = {name: Manner(by_policy.get(name), deterministic, batched) for name in policies}
+    warn_of_shared_episodes(seed, episodes)
+    steps = episodes * problem.simulation.most_steps * (len(policies) + 2 * references)
+    logs = (
+        Log(exports.episode_columns),
+        Log(exports.step_columns) if steps <= _MOST_KEPT_STEPS else None,
+    )
+    watchers = [log for log in logs if log is not None]
+    results = compare_policies(
+        policies, problem, goal, seed, episodes, references, watchers, manners=manners
+    )
+    played = (outcome.candidate.policy for outcome in results.outcomes.values())
+    if any(by_policy.values()) and not any(isinstance(one, Wrapped) for one in played):
+        warn("wrappers has no effect, as mmgym's own rules and agents take the plain observation")
+    return Results(**vars(results), _episodes=logs[0], _steps=logs[1])
+
+
+def _by_policy(wrappers: Any, policies: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(wrappers, Mapping):
+        return dict.fromkeys(policies, wrappers)
+    for name in (name for name in wrappers if name not in policies):
+        raise PolicyError(
+            f"wrappers names {name!r}, which is no policy; {suggest(str(name), policies)}"
+        )
+    return wrappers
 
 
 def named(policies: Any) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         return {str(name): policy for name, policy in policies.items()}
     by_name: dict[str, Any] = {}
-    for policy in policies if isinstance(policies, list | tuple) else [policies]:
+    several = isinstance(policies, Sequence) and not isinstance(policies, str)
+    for policy in policies if several else [policies]:
         if isinstance(policy, str | os.PathLike):
             by_name[os.fspath(policy)] = policy
         else:

@@ -1,18 +1,20 @@
 """The command line. It handles arguments, and is the one place that imports mmgym_agents."""
 
+import codecs
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mmgym
 from mmgym.cli import evaluation, pictures, training
-from mmgym.errors import DataWarning, InputError
+from mmgym.errors import DataWarning, InputError, UsageWarning
 
 app = typer.Typer(
     help="Millimetre-wave beam tracking: train agents, and compare them with the paper's rule.",
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -44,14 +46,36 @@ def _before_any_command(
     pass
 
 
+_SPELLINGS = {"δ": "delta", "≤": "<=", "≥": ">=", "−": "-", "–": "-", "±": "+-", "×": "x"}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For a console or a pipe whose encoding lacks a sign, as Windows' cp1252 does."""
+    assert isinstance(error, UnicodeEncodeError)
+    return _SPELLINGS.get(error.object[error.start], "?"), error.start + 1
+
+
+def _show_warnings_plainly() -> None:
+    """mmgym's own get one line, once. Importing torch makes Python forget what it has shown."""
+    default_format, shown = warnings.formatwarning, set[str]()
+
+    def plainly(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> str:
+        if not issubclass(category, DataWarning | UsageWarning):
+            return default_format(message, category, *rest, **more)
+        line = "" if str(message) in shown else f"warning: {message}\n"
+        shown.add(str(message))
+        return line
+
+    warnings.formatwarning = plainly  # type: ignore[assignment]
+
+
 def main() -> None:
     """Run a command. Bad input ends it with one message and the status 2."""
-    default_format = warnings.formatwarning
-    warnings.formatwarning = lambda message, category, *rest, **more: (
-        f"warning: {message}\n"
-        if category is DataWarning
-        else default_format(message, category, *rest, **more)
-    )
+    codecs.register_error("mmgym.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="mmgym.spell_out")
+    _show_warnings_plainly()
     try:
         app(prog_name="mmgym")
     except BrokenPipeError:

@@ -10,7 +10,7 @@ from typer import Option
 
 from mmgym import files
 from mmgym.cli import options
-from mmgym.cli.training import train_into
+from mmgym.cli.training import kept_of, train_into
 from mmgym.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 _POLICY_HELP = (
     "threshold:0.6, threshold (tuned first), distance, snr-floor, snr-drop or random likewise, "
-    "always, never, oracle, oracle:budget, exhaustive, a run folder, a shipped agent, or "
-    "module:callable. May be repeated."
+    "always, never, oracle, oracle:budget, exhaustive, a run folder, a shipped agent, "
+    "module:callable or file.py:callable. May be repeated."
 )
 PerStep = Annotated[bool, Option("--per-step", help="Also write every step to steps.csv.")]
 
@@ -59,15 +59,23 @@ def compare(
     if (folder / "results.json").exists() or not runs.holds(folder / agent, job):
         files.check_free(folder, overwrite=overwrite)
     entered: dict[str, Any] = {name: name for name in (*task.baselines, *(policy or []))}
-    for name in entered:
-        if not candidates.is_tuned_first(name, task):
-            candidates.prepare(name, task, goal)  # Refuse a bad one before training, not after.
-
-    run = train_into(folder / agent, job, overwrite)
-    entered |= {agent: run.checkpoint.best}
-    entered |= {name: name for name in task.compared if candidates.fits(name, task, goal)}
-    results = _compare(entered, task, goal, seed, episodes, True, folder, per_step)
-    _publish(results, {agent: run.checkpoint.history}, folder, as_json)
+    with (
+        options.on_interrupt(
+            lambda: f"{kept_of(folder / agent)}; go on with: {options.command_again(folder)}"
+        ),
+        options.prints_aside(as_json),
+    ):
+        for name in entered:
+            if not candidates.is_tuned_first(name, task):
+                candidates.prepare(name, task, goal)  # Refuse a bad one before training, not after.
+        if overwrite:
+            (folder / "results.json").unlink(missing_ok=True)  # It marks the folder as finished.
+        run = train_into(folder / agent, job, overwrite)
+        entered |= {agent: run.checkpoint.best}
+        entered |= {name: name for name in task.compared if candidates.fits(name, task, goal)}
+        results = _compare(entered, task, goal, seed, episodes, True, folder, per_step)
+        _write_comparison(results, {agent: run.checkpoint.history}, folder)
+    _show_comparison(results, as_json)
 
 
 def evaluate(
@@ -100,8 +108,14 @@ def evaluate(
         raise InputError("--per-step needs --out")
     goal, task = Objective(objective), task_of(options.scenario_of(scenario, sets))
     entered = {name: name for name in policy or task.baselines}
-    results = _compare(entered, task, goal, seed, episodes, references, out, per_step)
-    _publish(results, {}, out, as_json)
+    with (
+        options.on_interrupt(lambda: "a test keeps nothing until it ends"),
+        options.prints_aside(as_json),
+    ):
+        results = _compare(entered, task, goal, seed, episodes, references, out, per_step)
+        if out is not None:
+            _write_comparison(results, {}, out)
+    _show_comparison(results, as_json)
 
 
 def reproduce(
@@ -122,7 +136,10 @@ def reproduce(
     folder, overrides = options.folder_for("reproduce", out), options.overrides_of(sets)
     files.check_free(folder, overwrite=overwrite)
     options.scenario_of("paper-narrow", sets)
-    with options.progress_bar("Reproducing", experiments.TRIALS) as report_trials:
+    with (
+        options.on_interrupt(lambda: "the study keeps nothing until it ends"),
+        options.progress_bar("Reproducing", experiments.TRIALS) as report_trials,
+    ):
         report = write_up.study_report(
             experiments.run_study(overrides, episodes, seed, report_trials)
         )
@@ -141,10 +158,11 @@ def _compare(
     per_step: bool,
 ) -> "Comparison":
     from mmgym.report import exports
-    from mmgym.study.evaluation import compare_policies
+    from mmgym.study.evaluation import compare_policies, warn_of_shared_episodes
 
-    tables = {"episodes.csv": exports.episode_columns}
-    tables |= {"steps.csv": exports.step_columns} if per_step else {}
+    warn_of_shared_episodes(seed, episodes)
+    tables = {exports.EPISODES_CSV: exports.episode_columns}
+    tables |= {exports.STEPS_CSV: exports.step_columns} if per_step else {}
     with ExitStack() as stack:
         watchers = [
             stack.enter_context(exports.csv_watcher(folder / name, columns))
@@ -155,19 +173,23 @@ def _compare(
             entered, task, goal, seed, episodes, references, watchers, options.tell
         )
     if folder is not None and not per_step:
-        (folder / "steps.csv").unlink(missing_ok=True)  # Of results that are being written over.
+        (folder / exports.STEPS_CSV).unlink(
+            missing_ok=True
+        )  # Of results that are being written over.
     return results
 
 
-def _publish(results: "Comparison", histories: Any, folder: Path | None, as_json: bool) -> None:
+def _write_comparison(results: "Comparison", histories: Any, folder: Path) -> None:
+    from mmgym.report.page import comparison_report
+
+    _write(comparison_report(results, histories), folder)
+
+
+def _show_comparison(results: "Comparison", as_json: bool) -> None:
     from mmgym.report.comparison_tables import comparison_tables
     from mmgym.report.tables import to_text
     from mmgym.report.verdicts import comparison_verdicts
 
-    if folder is not None:
-        from mmgym.report.page import comparison_report
-
-        _write(comparison_report(results, histories), folder)
     _show(
         comparison_verdicts(results),
         to_text(comparison_tables(results)),

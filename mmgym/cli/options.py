@@ -1,18 +1,21 @@
 """Arguments that several commands share, and how they print."""
 
+import ast
 import json
+import os
 import shlex
+import subprocess
 import sys
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import rich.console
 import rich.progress
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from mmgym.errors import InputError
 from mmgym.scenario import Scenario, load_scenario
@@ -30,7 +33,9 @@ OutFolder = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Write over earlier output.")]
 Episodes = Annotated[int, Option(help="How many test episodes.")]
-TestSeed = Annotated[int, Option(help="The first test seed.")]
+TestSeed = Annotated[
+    int, Option(help="The first test seed. For fresh episodes, add --episodes to it, not 1.")
+]
 ObjectiveName = Annotated[
     str, Option(help="'return', or 'budget' for the mean rate subject to Pr{U > U_max} ≤ δ.")
 ]
@@ -42,7 +47,7 @@ Steps = Annotated[int | None, Option(help="Training steps. Default: the recipe's
 
 
 def overrides_of(sets: list[str] | None) -> dict[str, Any]:
-    """Values are TOML, and anything that is not is a string."""
+    """Values are TOML, or numbers and lists as Python writes them. Anything else is a string."""
     overrides = {}
     for item in sets or []:
         key, equals, text = item.partition("=")
@@ -51,8 +56,16 @@ def overrides_of(sets: list[str] | None) -> dict[str, Any]:
         try:
             overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            overrides[key.strip()] = {"True": True, "False": False}.get(text, text.strip())
+            overrides[key.strip()] = _literal(text.strip())
     return overrides
+
+
+def _literal(text: str) -> Any:
+    try:
+        value = ast.literal_eval(text)
+    except (ValueError, TypeError, SyntaxError):
+        return text
+    return value if isinstance(value, bool | float | list | tuple) else text
 
 
 def scenario_of(name: str, sets: list[str] | None) -> Scenario:
@@ -67,14 +80,56 @@ def command_line() -> str:
     return shlex.join(["mmgym", *sys.argv[1:]])
 
 
+def command_again(folder: Path) -> str:
+    """This command, as it would go on in ``folder``."""
+    words, kept = iter(sys.argv[1:]), []
+    for word in words:
+        if word == "--out":
+            next(words, None)
+        elif word != "--overwrite" and not word.startswith("--out="):
+            kept.append(word)
+    return typed("mmgym", *kept, "--out", folder)
+
+
+def typed(*words: object) -> str:
+    """A command to copy into this system's shell."""
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(list(map(str, words)))
+
+
+@contextmanager
+def on_interrupt(advice: Callable[[], str]) -> Iterator[None]:
+    """After Ctrl-C, say what is kept and how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell(f"Interrupted; {advice()}")
+        raise Exit(130) from None
+
+
+@contextmanager
+def prints_aside(as_json: bool) -> Iterator[None]:
+    """Under --json, send what users' code and its libraries print to standard error."""
+    if not as_json:
+        yield
+        return
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
 def allow_local_imports() -> None:
     """Let ``--policy module:callable`` find a module in the working directory."""
     sys.path.insert(0, str(Path.cwd()))
 
 
 def show(text: str, content: Any, as_json: bool) -> None:
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
     print(json.dumps(content, indent=2) if as_json else text)
 
 

@@ -32,7 +32,7 @@ def train(
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Train one agent. The same command again picks up an interrupted run."""
+    """Train one agent. --resume --out FOLDER goes on with an interrupted run."""
     from mmgym.study.objectives import Objective
     from mmgym.tasks import task_of
     from mmgym_agents import jobs, runs
@@ -51,7 +51,8 @@ def train(
         )
     if not (runs.exists(folder) if resume else runs.is_interrupted(folder, job)):
         files.check_free(folder, overwrite=overwrite)
-    run = train_into(folder, job, overwrite)
+    with options.on_interrupt(lambda: _how_to_resume(folder)):
+        run = train_into(folder, job, overwrite)
 
     figures = run.best_round
     text = (
@@ -61,6 +62,24 @@ def train(
         f"queries.\nTest it with: mmgym evaluate {folder / 'scenario.toml'} --policy {folder}"
     )
     options.show(text, {"run": str(folder), "best_round": figures}, as_json)
+
+
+def kept_of(folder: Path) -> str:
+    from mmgym_agents import runs
+
+    return (
+        f"the finished rounds are kept in {folder}"
+        if runs.exists(folder)
+        else "nothing was trained"
+    )
+
+
+def _how_to_resume(folder: Path) -> str:
+    from mmgym_agents import runs
+
+    resume = options.typed("mmgym", "train", "--resume", "--out", folder)
+    command = resume if runs.exists(folder) else options.command_again(folder)
+    return f"{kept_of(folder)}; go on with: {command}"
 
 
 def train_into(folder: Path, job: "Job", overwrite: bool) -> "Run":
@@ -89,7 +108,7 @@ def sweep(
     sets: options.Sets = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Train and test a grid of settings, algorithms and seeds. Run it again to pick it up."""
+    """Train and test a grid of settings, algorithms and seeds. The same --out goes on."""
     from mmgym.report.tables import to_text
     from mmgym_agents.sweeps import driver, plans, pools, summaries
 
@@ -98,12 +117,17 @@ def sweep(
     if not (folder / driver.CELLS).is_dir() and files.contents(folder):
         raise InputError(f"{folder} holds something that is not a sweep; choose another --out")
     pool = pools.DaskPool(scheduler) if scheduler else pools.LocalPool(workers)
+    advice = f"what is finished is kept in {folder}; go on with: {options.command_again(folder)}"
     with (
+        options.on_interrupt(lambda: advice),
         closing(pool),
         files.locked(folder),
         options.progress_bar("Sweeping", plan.calls) as report,
     ):
-        outcomes = driver.run_sweep(plan, folder, pool, options.command_line(), report)
+        try:
+            outcomes = driver.run_sweep(plan, folder, pool, options.command_line(), report)
+        except pools.PoolLost as error:
+            raise InputError(f"{error}; {advice}") from None
         summary = summaries.summarise(plan, outcomes)
         summary.write(folder)
     options.show(to_text(summary.tables()), summary.to_dict(), as_json)

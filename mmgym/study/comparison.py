@@ -70,7 +70,22 @@ class Comparison:
             "policies": self.policies,
             "references": {name: self._figures(name) for name in unasked},
             "scenario": describe(self.task.scenario),
-        }
+        } | ({"reward": self.task.reward.name} if self.task.reward else {})
+
+    def figure_rows(self) -> list[dict[str, Any]]:
+        """The rows of table.csv. A figure that a policy lacks is None."""
+        keys = dict.fromkeys(key for figures in self.estimates.values() for key in figures)
+        rows = []
+        for name, figures in self.estimates.items():
+            row: dict[str, Any] = {"scenario": self.task.scenario.name, "policy": name}
+            row["setting"] = self.outcomes[name].candidate.setting
+            row["pilots_per_step"] = self.pilots_per_step(name)
+            for key in keys:
+                estimate = figures.get(key)
+                row[key] = estimate.value if estimate else None
+                row[f"{key}_low"], row[f"{key}_high"] = (estimate and estimate.ci95) or (None, None)
+            rows.append(row)
+        return rows
 
     @property
     def contenders(self) -> list[str]:
@@ -80,7 +95,7 @@ class Comparison:
             for name, outcome in self.outcomes.items()
             if name not in self.task.baselines
             and not outcome.candidate.tuned
-            and callable(outcome.candidate.policy)
+            and not outcome.candidate.is_reference
         ]
 
     def judged(self, name: str) -> Statistic:

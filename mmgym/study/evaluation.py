@@ -1,9 +1,11 @@
 """Test policies on the same episodes."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from mmgym.errors import PolicyError
+from mmgym.errors import PolicyError, counted, warn
+from mmgym.study.agents import Manner
 from mmgym.study.candidates import is_tuned_first, prepare, stands_for
 from mmgym.study.comparison import ORACLE, RULE, Comparison, Outcome
 from mmgym.study.objectives import Objective
@@ -15,6 +17,24 @@ EPISODES = 2_000
 
 Watcher = Callable[[str, Rollout], None]
 
+_TESTED: deque[range] = deque(maxlen=64)
+"""The seeds of this process's last tests."""
+
+
+def warn_of_shared_episodes(seed: int, episodes: int) -> None:
+    """Seeds 0, 1, 2 look like repeats of a test, and are all but the same test."""
+    own = range(seed, seed + episodes)
+    for other in (range(episodes), *_TESTED):
+        shared = range(max(own.start, other.start), min(own.stop, other.stop))
+        if shared and other.start != seed and len(other) == episodes:
+            warn(
+                f"seed {seed} shares {len(shared):,} of its {counted(episodes, 'episode')} with "
+                f"seed {other.start}, as a test plays the seeds from its own up; for fresh "
+                f"episodes, use seeds that are {episodes} apart: 0, {episodes}, {2 * episodes}, ..."
+            )
+            break
+    _TESTED.append(own)
+
 
 def compare_policies(
     policies: Mapping[str, Any],
@@ -25,6 +45,7 @@ def compare_policies(
     references: bool = True,
     watchers: Iterable[Watcher] = (),
     announce: Callable[[str], None] = lambda _: None,
+    manners: Mapping[str, Manner] | None = None,
 ) -> Comparison:
     """``watchers`` see every rollout go by, and ``announce`` hears what is being worked on."""
     if not policies:
@@ -33,7 +54,9 @@ def compare_policies(
     entered, roles = _with_references(policies, task.rule, references)
     # Everything that can be refused is loaded before anything is tuned or played.
     ready = {
-        n: prepare(p, task, objective) for n, p in entered.items() if not is_tuned_first(p, task)
+        n: prepare(p, task, objective, manner=(manners or {}).get(n))
+        for n, p in entered.items()
+        if not is_tuned_first(p, task)
     }
     outcomes = {}
     for name, policy in entered.items():

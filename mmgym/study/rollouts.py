@@ -1,8 +1,8 @@
 """Play a policy on numbered episodes, a bounded batch at a time."""
 
 import functools
-import reprlib
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from mmgym import seeds
 from mmgym.engine.batch import Batch, Step
 from mmgym.engine.observation import Observations
-from mmgym.errors import PolicyError
+from mmgym.engine.rewards import Reward
+from mmgym.policies import probe
+from mmgym.policies.players import Feed, Player, seeded
 from mmgym.policies.references import Reference, Stepper
 from mmgym.policies.rules import BatchPolicy, Policy, RandomPolicy
 from mmgym.tasks import Task
 from mmgym.world.path_map import Floats, Indices
 
 _STEPS_PER_BATCH = 2**16
-_PROBES = 7
 
 
 AnyPolicy: TypeAlias = Policy | Reference
@@ -60,11 +61,18 @@ def _totals(by_step: Floats) -> Floats:
 
 def play(policy: AnyPolicy, task: Task, seed: int, episodes: int) -> Iterator[Rollout]:
     """The first episodes of the seeds ``seed``, ``seed + 1``, and so on."""
-    batched = not callable(policy) or _takes_batches(policy, task)
-    size = max(_STEPS_PER_BATCH // task.simulation.most_steps, 64) if batched else 1
+    if isinstance(policy, BatchPolicy):
+        policy.check_fit(task.scenario)
+    elif not isinstance(policy, Reference | Player):
+        policy = player_for(policy, task)
+    alone = isinstance(policy, Player) and policy.feed is not Feed.BATCH
+    size = 1 if alone else max(_STEPS_PER_BATCH // task.simulation.most_steps, 64)
     for first in range(seed, seed + episodes, size):
-        batch = task.batch(min(size, seed + episodes - first), first)
-        yield _play_batch(policy, batch, first, batched)
+        with seeded(first) if isinstance(policy, Player) else nullcontext():
+            rollout = _play_batch(
+                policy, task.batch(min(size, seed + episodes - first), first), first
+            )
+        yield _rewarded(rollout, task.reward) if task.reward else rollout
 
 
 def sample_observations(task: Task, episodes: int, steps: int) -> Observations:
@@ -76,43 +84,20 @@ def sample_observations(task: Task, episodes: int, steps: int) -> Observations:
     return np.array(seen)
 
 
-def _takes_batches(policy: Policy, task: Task) -> bool:
-    """Whether it answers a batch as it answers each observation. If not, it gets one at a time.
-
-    The shape of the answer does not tell: a stray ``max()`` with no axis mixes the episodes.
-    """
-    if isinstance(policy, BatchPolicy):
-        policy.check_fit(task.scenario)
-        return True
-    seen = sample_observations(task, _PROBES, min(task.simulation.most_steps, 50))
-
-    def answers(episode: Observations) -> NDArray[Any] | None:
-        _forget(policy)
-        try:
-            return np.array([np.ravel(policy(observations)) for observations in episode])
-        except Exception:  # If it fails both ways, the caller will see the error.
-            return None
-
-    together = answers(seen)
-    if together is None or together.shape != seen.shape[:2]:
-        return False
-    apart = (answers(seen[:, k]) for k in range(_PROBES))
-    return all(own is None or np.array_equal(own, together[:, [k]]) for k, own in enumerate(apart))
+def player_for(
+    policy: Policy, task: Task, deterministic: bool = True, batched: bool | None = None
+) -> Player:
+    seen = sample_observations(task, probe.EPISODES, min(task.simulation.most_steps, probe.STEPS))
+    return probe.fitted(Player(policy, task.actions, deterministic), seen, batched)
 
 
-def _forget(policy: AnyPolicy) -> None:
+def _play_batch(policy: AnyPolicy, batch: Batch, seed: int) -> Rollout:
     if hasattr(policy, "reset"):
         policy.reset()
-
-
-def _play_batch(policy: AnyPolicy, batch: Batch, seed: int, batched: bool) -> Rollout:
-    _forget(policy)
     observations, *outputs = batch.restart()
     most_steps = batch.simulation.most_steps
     rewards, ended, info = (np.zeros((most_steps, batch.size), one.dtype) for one in outputs)
-    step = (
-        policy.stepper(batch) if isinstance(policy, Reference) else _stepper(policy, batch, batched)
-    )
+    step = policy.stepper(batch) if isinstance(policy, Reference) else _stepper(policy, batch)
     for t in range(most_steps):
         if batch.ended.all():
             break
@@ -120,14 +105,16 @@ def _play_batch(policy: AnyPolicy, batch: Batch, seed: int, batched: bool) -> Ro
     return Rollout(seed, batch.walks, rewards, Step(observations, rewards, ended, info).columns())
 
 
-def _stepper(policy: Policy, batch: Batch, batched: bool) -> Stepper:
+def _stepper(policy: Policy, batch: Batch) -> Stepper:
     def step(out: Step) -> None:
         seen = out.observations.copy()  # The policy may keep it.
-        answer = policy(seen if batched else seen[0])
-        try:
-            actions = batch.checked(np.ravel(answer))
-        except ValueError as error:
-            raise PolicyError(f"the policy answered {reprlib.repr(answer)}: {error}") from None
-        batch.step_unfinished(actions, out)
+        batch.step_unfinished(batch.checked(policy(seen)), out)
 
     return step
+
+
+def _rewarded(rollout: Rollout, reward: Reward) -> Rollout:
+    info, played, rewards = rollout.info, rollout.played, np.zeros_like(rollout.rewards)
+    handed_over = info["handed_over"][played] if "handed_over" in info else False
+    rewards[played] = reward(info["rate_bps"][played], info["queried"][played], handed_over)
+    return rollout._replace(rewards=rewards)

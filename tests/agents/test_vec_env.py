@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 import mmgym
-from mmgym_agents import PathSkeletonVecEnv
+from mmgym_agents import HandoverVecEnv, PathSkeletonVecEnv
 
 POOL = {"scenario": "random-streets", "overrides": {"scene.streets": 4, "scene.grid_m": 12}}
 
@@ -32,6 +32,7 @@ def test_agrees_with_sb3s_own_vec_envs(start):
     assert np.array_equal(native.reset(), theirs.reset())
     actions = np.random.default_rng(0).integers(2, size=(50, 2))
     ours, others = ([envs.step(action) for action in actions] for envs in (native, theirs))
+    assert list(native.reset_infos) == list(theirs.reset_infos) or start
     theirs.close()
     assert sum(step[2] for step in ours).min() >= 2
     for one, other in zip(ours, others, strict=True):
@@ -61,6 +62,27 @@ def test_sb3s_tools_and_a_model_in_the_table():
     )
     with pytest.raises(mmgym.PolicyError, match=r"takes observations of shape \(35,\)"):
         mmgym.evaluate(model, overrides={"task.skeleton_size": 2})
+
+
+def test_a_curriculum_and_a_time_limit_agree_with_sb3s_own():
+    options = {"overrides": {"neighbours": [{"position_m": [9.5, 40, 6]}]}, "max_episode_steps": 4}
+    native = HandoverVecEnv(3, **options)
+    theirs = DummyVecEnv([partial(gymnasium.make, "mmgym/Handover-v0", **options)] * 3)
+    for envs in (native, theirs):
+        envs.seed(0), envs.set_options({"query_cost": 0.3}), envs.reset()
+    native.set_attr("location_error_m", 2, indices=1)
+    native.set_options([{}, {}, {"location_error_m": 3}])
+    for k in (1, 2):
+        theirs.env_method("set_wrapper_attr", "location_error_m", k + 1, indices=k)
+    for _ in range(9):
+        actions = native.oracle_actions()
+        assert actions.tolist() == [env.unwrapped.oracle_action() for env in theirs.envs]
+        ours, others = native.step(actions), theirs.step(actions)
+        assert all(map(np.array_equal, ours[:3], others[:3]))
+        assert ours[3][0].get("TimeLimit.truncated", False) == others[3][0]["TimeLimit.truncated"]
+        assert native.reset_infos == theirs.reset_infos
+    assert native.get_attr("location_error_m") == [10, 2, 3]
+    assert native.get_attr("query_cost", [0]) == [0.3]
 
 
 def test_frame_stack_and_rendering():

@@ -14,15 +14,22 @@ import mmgym
 from mmgym.engine.observation import PER_BEAM, SCALARS
 from mmgym.envs.single import PathSkeletonEnv
 
+NEIGHBOURS = [{"position_m": [9.5, 40, 6], "azimuth_deg": 180}, {"position_m": [-9.5, -45, 6]}]
+TASKS = [(ENV_ID, {}), ("mmgym/Handover-v0", {"neighbours": NEIGHBOURS})]
 
+
+@pytest.mark.parametrize(("env_id", "overrides"), TASKS)
 @pytest.mark.parametrize("scenario", ["paper-narrow", "paper-wide", "random-streets"])
-def test_checkers_pass_without_warnings(scenario):
+def test_checkers_pass_without_warnings(env_id, overrides, scenario):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
+
+    if scenario == "random-streets":
+        overrides = {"scene.streets": 6}  # Without neighbours, on either task.
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gymnasium.make(ENV_ID, scenario=scenario).unwrapped)
-        check_for_sb3(gymnasium.make(ENV_ID, scenario=scenario))
+        check_env(gymnasium.make(env_id, scenario=scenario, overrides=overrides).unwrapped)
+        check_for_sb3(gymnasium.make(env_id, scenario=scenario, overrides=overrides))
 
 
 def test_stepping_imports_neither_torch_nor_matplotlib():
@@ -96,13 +103,14 @@ def test_outage_gives_no_rate_and_finite_observations():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_clone_continues_identically(clone):
-    env = gymnasium.make(ENV_ID, overrides={"obstacles.moving_share": 0.5})
+@pytest.mark.parametrize(("env_id", "overrides"), TASKS)
+def test_a_clone_continues_identically(clone, env_id, overrides):
+    env = gymnasium.make(env_id, overrides={"obstacles.moving_share": 0.5} | overrides)
     env.reset(seed=3)
     for step in range(10):
-        env.step(step % 2)
+        env.step(step % env.action_space.n)
     twin = clone(env)
-    futures = [[e.step(k % 3 == 0) for k in range(40)] + [e.reset()] for e in (env, twin)]
+    futures = [[e.step(k % e.action_space.n) for k in range(40)] + [e.reset()] for e in (env, twin)]
     assert data_equivalence(*map(tuple, futures), exact=True)
 
 

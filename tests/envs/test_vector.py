@@ -14,6 +14,11 @@ from mmgym.envs.vector import PathSkeletonVectorEnv
 
 POOL = {"scenario": "random-streets", "overrides": {"scene.streets": 6, "scene.grid_m": 12}}
 """Short walks of different lengths, so that episodes end at different steps."""
+NEIGHBOURS = [{"position_m": [9.5, 40, 6], "azimuth_deg": 180}, {"position_m": [-9.5, -45, 6]}]
+STATIONS = {"overrides": {"neighbours": NEIGHBOURS, "scene.grid_m": 12}}
+each_task = pytest.mark.parametrize(
+    ("env_id", "arguments"), [(ENV_ID, POOL), ("mmgym/Handover-v0", STATIONS)]
+)
 
 
 def assert_same(ours, theirs):
@@ -38,20 +43,23 @@ def history(envs, steps=60, seed=7):
     """Everything returned. It is compared only at the end, when nothing may have changed it."""
     rng, returned = np.random.default_rng(0), [envs.reset(seed=seed)]
     for _ in range(steps):
-        returned.append(envs.step(rng.integers(2, size=envs.num_envs)))
-        ended = returned[-1][2]
+        returned.append(envs.step(rng.integers(envs.single_action_space.n, size=envs.num_envs)))
+        ended = returned[-1][2] | returned[-1][3]
         if envs.metadata["autoreset_mode"] is AutoresetMode.DISABLED and ended.any():
             returned.append(envs.reset(options={"reset_mask": ended}))
     return returned
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-def test_agrees_with_single_environments(mode):
-    native = gymnasium.make_vec(ENV_ID, 19, autoreset_mode=mode, **POOL)
-    looped = SyncVectorEnv([partial(gymnasium.make, ENV_ID, **POOL)] * 19, autoreset_mode=mode)
+@pytest.mark.parametrize("limit", [None, 9, 12])
+@each_task
+def test_agrees_with_single_environments(mode, limit, env_id, arguments):
+    arguments = arguments | {"max_episode_steps": limit}
+    native = gymnasium.make_vec(env_id, 19, autoreset_mode=mode, **arguments)
+    looped = SyncVectorEnv([partial(gymnasium.make, env_id, **arguments)] * 19, autoreset_mode=mode)
     assert isinstance(native, PathSkeletonVectorEnv)
     ours = history(native)
-    assert sum(step[2] for step in ours if len(step) == 5).min() >= 2
+    assert sum(step[2] | step[3] for step in ours if len(step) == 5).min() >= 2
     assert_same(ours, history(looped))
 
 
@@ -90,9 +98,11 @@ def test_a_list_of_seeds():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
-def test_a_clone_continues_identically(clone):
-    envs = gymnasium.make_vec(ENV_ID, 4, threads=2, **POOL)
+@each_task
+def test_a_clone_continues_identically(clone, env_id, arguments):
+    envs = gymnasium.make_vec(env_id, 4, threads=2, **arguments)
     history(envs, 5)
+    envs.set_attr("location_error_m", [1, 2, 2, 10])
     twin = clone(envs)
     assert_same(*([e.step(np.arange(4) == k % 4) for k in range(40)] for e in (envs, twin)))
 
@@ -131,6 +141,55 @@ def test_step_outside_an_episode():
         pass
     with pytest.raises(ResetNeeded, match="reset_mask"):
         envs.step([0, 0])
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+@each_task
+def test_a_curriculum_agrees_with_single_environments(mode, env_id, arguments):
+    def course(envs):
+        returned = history(envs, 3)
+        before = envs.get_attr("location_error_m")
+        envs.set_attr("location_error_m", [2, 25, 2, (0, 5)])
+        envs.set_attr("query_cost", 0.5)
+        assert envs.get_attr("location_error_m") == before
+        rng = np.random.default_rng(1)
+        for _ in range(45):
+            returned.append(envs.step(rng.integers(envs.single_action_space.n, size=4)))
+            if mode is AutoresetMode.DISABLED and returned[-1][2].any():
+                returned.append(envs.reset(options={"reset_mask": returned[-1][2]}))
+        mask = np.array([False, True, False, False])
+        returned.append(envs.reset(options={"reset_mask": mask, "location_error_m": 7}))
+        assert envs.get_attr("location_error_m") == (2, 7, 2, (0, 5))
+        assert [s.task.query_cost for s in envs.get_attr("scenario")] == [0.5] * 4
+        returned.append(np.array(envs.call("oracle_action")))
+        return [*returned, [state.channel for state in envs.call("true_state")]]
+
+    looped = SyncVectorEnv([partial(gymnasium.make, env_id, **arguments)] * 4, autoreset_mode=mode)
+    assert_same(
+        course(gymnasium.make_vec(env_id, 4, autoreset_mode=mode, **arguments)), course(looped)
+    )
+
+
+def test_a_masked_reset_ignores_the_callers_edits():
+    envs = gymnasium.make_vec(ENV_ID, 2)
+    for call in (lambda: envs.reset(seed=0), lambda: envs.step([1, 1])):
+        observations = call()[0]
+        kept = observations[1].copy()
+        observations -= 100
+        assert np.array_equal(envs.reset(options={"reset_mask": [True, False]})[0][1], kept)
+
+
+def test_attributes_are_those_of_single_environments():
+    native, looped = (
+        gymnasium.make_vec(ENV_ID, 2, vectorization_mode=mode) for mode in (None, "sync")
+    )
+    native.reset(seed=5), looped.reset(seed=5)
+    for name in ("action_space", "observation_space", "np_random_seed", "render_mode", "scenario"):
+        assert native.get_attr(name) == native.call(name) == looped.get_attr(name)
+    with pytest.warns(UserWarning, match="did you mean location_error_m"):
+        native.set_attr("location_error", [1, 2])
+    with pytest.raises(AttributeError):
+        native.get_attr("nothing")
 
 
 def test_invalid_sizes():

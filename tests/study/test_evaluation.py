@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas
 import pytest
 from helpers import episode, python
 
@@ -118,6 +119,15 @@ def test_a_policy_named_like_a_reference_is_not_taken_for_it():
         ({"policy": lambda observation: 0.7}, "answered 0.7"),
         ({"policy": lambda observation, info: 0}, "takes the observation and nothing else"),
         ({"policy": mmgym.ThresholdPolicy}, "pass an instance"),
+        ({"policy": "always", "reward": lambda rate_bps: 0}, "function of .rate_bps, queried."),
+        ({"policy": "always", "reward": lambda r, q: np.log(0 * r)}, "should be finite"),
+        ({"policy": "always", "reward": max, "objective": "budget"}, "hard_budget=True"),
+        ({"policy": "ceiling", "reward": lambda r, q: r}, "no bound"),
+        ({"policy": "always", "fading": "none"}, "overrides=..radio.fading"),
+        ({"policy": "oracle:budgt"}, "did you mean oracle:budget"),
+        ({"policy": "linear:1,2"}, "needs 4 numbers"),
+        ({"policy": "mine.py"}, "mine.py:my_policy"),
+        ({"policy": "nowhere/mine.py:f"}, "no such file"),
         ({"policy": []}, "at least one policy"),
         ({"policy": "always", "episodes": 0}, "episodes should be"),
         ({"policy": "always", "seed": seeds.TUNING}, "seed should be"),
@@ -127,6 +137,51 @@ def test_a_policy_named_like_a_reference_is_not_taken_for_it():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         mmgym.evaluate(**arguments)
+
+
+def reliability(rate_bps, queried):
+    return float(rate_bps > 400e6) - 0.3 * queried
+
+
+def test_rules_are_tuned_for_ones_own_reward():
+    short = mmgym.load_scenario("paper-narrow", {"scene.grid_m": 15})
+    results = mmgym.evaluate("threshold:0.6", short, 5, reward=reliability, references=False)
+    played = [episode(short, mmgym.ThresholdPolicy(0.6), seed) for seed in range(5)]
+    expected = [sum(map(reliability, one["rate_bps"], one["queried"])) for one in played]
+    assert results.per_episode()["return"] == pytest.approx(expected)
+    for sign, queries in ((1, 10), (-1, 0)):
+        tuned = mmgym.evaluate(
+            "distance", short, 20, reward=lambda r, q, s=sign: s * q, references=False
+        )
+        assert tuned.queries_mean == queries
+
+
+def test_seeds_that_share_episodes_are_warned_of(recwarn):
+    for seed in (7_000, 7_013, 7_000):
+        mmgym.evaluate("never", episodes=13, seed=seed, references=False)
+    assert not recwarn
+    for seed, other in ((1, 0), (7_001, 7_000)):
+        with pytest.warns(
+            UserWarning, match=f"shares 12 of its 13 episodes with seed {other},.*0, 13, 26"
+        ):
+            mmgym.evaluate("never", episodes=13, seed=seed, references=False)
+
+
+def test_tidy_rows_and_the_report(tmp_path):
+    results = mmgym.evaluate(["never", "exhaustive"], episodes=4, overrides={"scene.grid_m": 30})
+    page = results.write_report(tmp_path, per_step=True)
+    assert "exhaustive" in page.read_text(encoding="utf-8")
+    for per, file in (("policy", "table"), ("episode", "episodes"), ("step", "steps")):
+        frame = pandas.DataFrame(results.rows(per))
+        assert list(frame["policy"].unique()) == ["never", "exhaustive", "threshold", "oracle"]
+        written = pandas.read_csv(tmp_path / f"{file}.csv").fillna({"setting": ""})
+        pandas.testing.assert_frame_equal(frame, written)
+    steps = pandas.DataFrame(results.per_step("oracle"))
+    assert steps.groupby("seed")["reward"].sum().tolist() == pytest.approx(
+        results.per_episode("oracle")["return"]
+    )
+    with pytest.raises(ValueError, match="overwrite=True"):
+        results.write_report(tmp_path)
 
 
 def test_a_million_episodes_stay_under_a_gigabyte():

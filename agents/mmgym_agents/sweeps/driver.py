@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from mmgym import files
-from mmgym.errors import InputError
 from mmgym.study import comparison
 from mmgym_agents.runs import Run
 from mmgym_agents.sweeps import work
 from mmgym_agents.sweeps.plans import Cell, Plan
-from mmgym_agents.sweeps.pools import Pool
+from mmgym_agents.sweeps.pools import Pool, PoolLost
 
 CELLS = "cells"
 _TRIES = 5
+_CHECK_S = 5
+"""How long to wait for a result before asking whether the pool is still there."""
 
 Call = tuple[Any, ...]
 """A function and its arguments."""
@@ -48,7 +49,12 @@ def run_sweep(
         report_calls(done)
 
     cells = zip(plan.cells, homes, strict=True)
-    _drive(deque(_CellWork(_steps(cell, home, command, pack, count)) for cell, home in cells), pool)
+    waiting = deque(_CellWork(_steps(cell, home, command, pack, count)) for cell, home in cells)
+    try:
+        _drive(waiting, pool)
+    except Exception:
+        pool.check()  # A lost pool fails in many ways, and is then the cause to name.
+        raise
     return [
         [files.read_record(home / test.file_name, comparison.FORMAT) for test in cell.tests]
         for cell, home in zip(plan.cells, homes, strict=True)
@@ -93,15 +99,14 @@ def _drive(waiting: deque[_CellWork], pool: Pool) -> None:
         capacity = pool.capacity()
         while waiting and len(running) < capacity:
             advance(waiting.popleft(), None)
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        while running and not (done := wait(running, _CHECK_S, FIRST_COMPLETED).done):
+            pool.check()
+        for future in done if running else ():
             cell = running.pop(future)
             if not isinstance(future.exception(), pool.lost_worker):
                 advance(cell, future.result())
                 continue
             cell.tries += 1
             if cell.tries == _TRIES:
-                raise InputError(
-                    f"a call lost its worker {_TRIES} times, perhaps for want of memory; what is "
-                    "finished is kept, and the same command goes on from there"
-                )
+                raise PoolLost(f"a call lost its worker {_TRIES} times, perhaps for want of memory")
             running[pool.submit(*cell.call)] = cell

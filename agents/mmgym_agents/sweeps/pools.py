@@ -2,15 +2,24 @@
 
 import multiprocessing
 import os
+import signal
+import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from typing import Any, Protocol
 
 from mmgym.errors import InputError
 
 _CONNECT_S = 10
+_MOST_ON_WINDOWS = 61
+"""Python's limit on a pool's processes there."""
+
+
+class PoolLost(InputError):
+    """The pool can do no more, through no fault of the sweep."""
 
 
 class Pool(Protocol):
@@ -22,6 +31,9 @@ class Pool(Protocol):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
 
+    def check(self) -> None:
+        """Raise PoolLost if it is gone."""
+
     def close(self) -> None: ...
 
 
@@ -31,6 +43,8 @@ class LocalPool:
     def __init__(self, workers: int | None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self._workers = workers or cores or 1
+        if sys.platform == "win32":
+            self._workers = min(self._workers, _MOST_ON_WINDOWS)
         self._executor = self._start()
 
     def capacity(self) -> int:
@@ -42,6 +56,9 @@ class LocalPool:
         except BrokenProcessPool:
             self._executor = self._start()
             return self._executor.submit(function, *arguments)
+
+    def check(self) -> None:
+        """It is never gone, as it starts anew."""
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
@@ -60,6 +77,7 @@ def _prepare_worker() -> None:
             parent.join()
             os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is for the parent to explain.
     threadpoolctl.threadpool_limits(1)
     threading.Thread(target=follow_parent, daemon=True).start()
 
@@ -80,6 +98,7 @@ class DaskPool:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self._address = address
         self._executor = self._client.get_executor(pure=False)
         self.lost_worker = (distributed.KilledWorker,)
 
@@ -91,8 +110,18 @@ class DaskPool:
         # As one opaque callable: Dask would look inside tuples and dicts for tasks of its own.
         return self._executor.submit(_Call(function, arguments))
 
+    def check(self) -> None:
+        try:
+            if self._client.status == "running":
+                self._client.nthreads()
+                return
+        except (OSError, RuntimeError, CancelledError):
+            pass
+        raise PoolLost(f"lost the Dask scheduler at {self._address}")
+
     def close(self) -> None:
-        self._executor.shutdown(wait=False)
+        with suppress(OSError, RuntimeError, CancelledError):  # The scheduler may be gone.
+            self._executor.shutdown(wait=False)
         self._client.close()
 
 
