@@ -90,14 +90,19 @@ class Curriculum:
 
     def _move(self, which: Mask) -> None:
         moving = which & (self._wanted != self._playing)
-        carried = {f: self.gather(lambda b, f=f: b.episodes[f]) for f in ("seed", "number")}  # type: ignore[misc]
+        seeds = self.gather(lambda batch: batch.episodes["seed"])
+        numbers = self.gather(lambda batch: batch.episodes["number"])
         for simulation in dict.fromkeys(self._wanted[moving]):
-            rows, batch = moving & (self._wanted == simulation), self._batch_for(simulation)
-            for field, values in carried.items():
-                batch.episodes[field][rows] = values[rows]
+            rows, episodes = (
+                moving & (self._wanted == simulation),
+                self._batch_for(simulation).episodes,
+            )
+            episodes["seed"][rows], episodes["number"][rows] = seeds[rows], numbers[rows]
         self._playing[moving] = self._wanted[moving]
         for unused in self._batches.keys() - set(self._playing):
             self._batches.pop(unused).close()
+        for batch, members in self.parts():
+            batch.episodes["ended"][~members] = True  # So that the oracle passes over them.
         self.batch = self.batch_of(0)
         self._settled = len(self._batches) == 1 and bool((self._wanted == self._playing).all())
 
