@@ -48,7 +48,7 @@ def _held_beams(results: Comparison) -> Chart:
         (rollout,) = play(results.outcomes[name].candidate.policy, results.task, results.seed, 1)
         queried = rollout.info["queried"][: rollout.steps[0], 0]
         image = draw_levels(axes, start.played, beams[start.held_cells(queried)])
-        title = f"{shortened(name)}: {queried.sum()} queries, return {rollout.returns[0]:.1f}"
+        title = f"{shortened(name)}: U = {queried.sum()}, return {rollout.returns[0]:.1f}"
         axes.set_title(title, fontsize=10)
     cells[-1].set(xlabel="sample of the pass")
     figure.colorbar(image, ax=cells, label=LEVEL, aspect=15 * rows)
