@@ -26,7 +26,7 @@ def warn_of_shared_episodes(seed: int, episodes: int) -> None:
     own = range(seed, seed + episodes)
     for other in (range(episodes), *_TESTED):
         shared = range(max(own.start, other.start), min(own.stop, other.stop))
-        if shared and other.start != seed and len(other) == episodes:
+        if shared and seed % episodes and other.start != seed and len(other) == episodes:
             warn(
                 f"seed {seed} shares {len(shared):,} of its {counted(episodes, 'episode')} with "
                 f"seed {other.start}, as a test plays the seeds from its own up; for fresh "
