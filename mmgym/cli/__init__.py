@@ -66,7 +66,7 @@ def _show_warnings_plainly() -> None:
         shown.add(str(message))
         return line
 
-    warnings.formatwarning = plainly  # type: ignore[assignment]
+    warnings.formatwarning = plainly
 
 
 def main() -> None:
