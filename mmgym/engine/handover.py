@@ -145,11 +145,12 @@ def _prefetch(
             episodes[min(k + 1, end - 1), station],
         )
         dynamics.prefetch_point(lookups, later)
-        lanes.prefetch(lookups.sync_beams[later.point + 1, later.antennas // episodes.shape[1]], 0)
+        lanes.prefetch(lookups.sync_beams[later.point + 1, 0], 0)
         dynamics.prefetch_legs(
             lookups, lookups.walk_points[min(sooner.point + 1, len(lookups.walk_points) - 1)]
         )
     lanes.prefetch(services, k + 2)
+    dynamics.prefetch(lookups, episodes[min(k + 1, end - 1), services[min(k + 1, end - 1)].serving])
     blockage.prefetch(groups[min(k + 1, end - 1)])
 
 

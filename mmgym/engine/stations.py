@@ -54,7 +54,7 @@ def begin(lookups: Lookups, episodes: NDArray[Any], groups: NDArray[Any], servic
     dynamics.adopt(lookups, episodes[service.serving])
 
 
-@routine
+@inline
 def advance(
     lookups: Lookups, episodes: NDArray[Any], groups: NDArray[Any], service: Record
 ) -> None:

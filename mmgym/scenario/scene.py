@@ -1,21 +1,14 @@
 """The keys of ``[scene]``: where the episodes take place."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self
 
 import pydantic
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from mmgym import limits
 from mmgym.scenario.materials import MaterialName
 from mmgym.scenario.validation import Settings, added
-from mmgym.scenario.values import Height, Ring, _ascending, _one_or_several, span
-
-Step: TypeAlias = Annotated[float, Field(ge=0.05, le=100)]
-Steps: TypeAlias = Annotated[
-    Annotated[Step, Tag("one")]
-    | Annotated[tuple[Step, Step], AfterValidator(_ascending), Tag("several")],
-    Discriminator(_one_or_several),
-]
+from mmgym.scenario.values import Height, Ring, Steps, span
 
 
 class InMemoryPaths:

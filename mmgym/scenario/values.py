@@ -52,6 +52,12 @@ Losses: TypeAlias = Annotated[
     | Annotated[tuple[Loss, Loss], AfterValidator(_ascending), Tag("several")],
     Discriminator(_one_or_several),
 ]
+Step: TypeAlias = Annotated[float, Field(ge=0.05, le=100)]
+Steps: TypeAlias = Annotated[
+    Annotated[Step, Tag("one")]
+    | Annotated[tuple[Step, Step], AfterValidator(_ascending), Tag("several")],
+    Discriminator(_one_or_several),
+]
 Element: TypeAlias = Literal["isotropic", "3gpp"]
 
 
