@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from mmgym.errors import DataWarning, PolicyError, ScenarioError
+from mmgym.errors import DataWarning, PolicyError, ScenarioError, UsageWarning
 
 if TYPE_CHECKING:
     from mmgym.api import evaluate
     from mmgym.engine.observation import observation_names
+    from mmgym.engine.state import TrueState
     from mmgym.policies.loading import load_policy
     from mmgym.policies.rules import (
         AlwaysPolicy,
@@ -43,6 +44,8 @@ __all__ = [
     "SnrDropPolicy",
     "SnrFloorPolicy",
     "ThresholdPolicy",
+    "TrueState",
+    "UsageWarning",
     "VectorDerivedObservation",
     "evaluate",
     "load_policy",
@@ -55,6 +58,7 @@ __all__ = [
 _HOMES = {
     "DerivedObservation": "policies.wrappers",
     "VectorDerivedObservation": "policies.wrappers",
+    "TrueState": "engine.state",
     "PathMap": "world.path_map",
     "Scenario": "scenario",
     "evaluate": "api",

@@ -11,14 +11,13 @@ from mmgym.engine import handover, kernel
 from mmgym.engine.dynamics import EPISODE
 from mmgym.engine.lookups import Lookups
 from mmgym.engine.observation import Entry, Observations, entries
-from mmgym.engine.simulation import Simulation, build_simulation
+from mmgym.engine.simulation import Simulation
 from mmgym.engine.stations import SERVICE
 from mmgym.engine.threads import Threads
 from mmgym.jit.decorators import specialise
 from mmgym.jit.records import aligned_zeros
 from mmgym.radio.blockage import OBSTACLE_GROUP
 from mmgym.radio.skeletons import blank_skeletons
-from mmgym.scenario import ScenarioSource, load_scenario
 
 
 class Step(NamedTuple):
@@ -48,14 +47,6 @@ class Step(NamedTuple):
         raw = self.info.view(np.uint8).copy()  # NumPy copies records field by field.
         info = raw.view(self.info.dtype)
         return Step(self.observations.copy(), self.rewards.copy(), self.terminated.copy(), info)
-
-
-def simulation_of(
-    scenario: ScenarioSource, overrides: Mapping[str, Any] | None, task: Mapping[str, Any]
-) -> Simulation:
-    """The simulation that an environment's arguments describe."""
-    keywords = {f"task.{key}": value for key, value in task.items()}
-    return build_simulation(load_scenario(load_scenario(scenario, overrides), keywords))
 
 
 def with_own_rows(lookups: Lookups, episodes: NDArray[Any]) -> Lookups:

@@ -13,12 +13,14 @@ from mmgym.policies.filtering import Track, Values, first_track, next_track
 
 BEAMS = 4
 """How many of the skeleton's beam pairs have inputs of their own."""
-INPUTS = 59
+INPUTS = 64
 
 LEVEL_UNIT_DB = 5.0
 RECENT, USUAL = 0.4, 0.1
 """The weights of the newest value in a short and in a long running mean."""
-_NEAREST_M = 1.0
+_NEAREST_M, _USUAL_HEIGHT_M = 1.0, 5.0
+_FORGOTTEN_DB = 0.2
+"""At each step, of the level in the clear."""
 _SETTINGS = slice(INDEX["location_error"], len(SCALARS))
 
 
@@ -36,6 +38,13 @@ class Levels(NamedTuple):
     usual_expected: Values
     usual_fresh: Values
     """What the pilot has been one step after a query."""
+    usual_help: Values
+    """And how much more that has been than before the query."""
+    clear_at_1_m: Values
+    """The best that the database has lately expected, taken back to 1 m as in free space."""
+    beam_u: Values
+    beam_shift: Values
+    """The first beam's direction, and how far the last query moved it. These two are not in dB."""
 
 
 class Memory(NamedTuple):
@@ -78,7 +87,11 @@ def derive(
     track = next_track(memory.track, seen.estimate_m, seen.move_m, seen.step_m)
     levels = _next_levels(memory.levels, seen)
     best = np.where(seen.expected_db > 0, seen.pilots_db, -np.inf).argmax(axis=0)
-    contrasts = (*_level_inputs(seen, memory.levels, levels), *_position_inputs(seen, track, best))
+    contrasts = (
+        *_level_inputs(seen, track, memory.levels, levels),
+        *_position_inputs(seen, track, best),
+        levels.beam_shift * seen.columns,
+    )
     absolute = (
         quantity(observations, "log1p_distance"),
         seen.best_db / 20,
@@ -126,7 +139,9 @@ def _begun(seen: _Seen, memory: Memory | None, first: Values) -> Memory:
     """``memory``, but as it stands before the first observation where ``first`` is set."""
     track = first_track(seen.estimate_m - seen.move_m, seen.error_m, seen.step_m)
     pilot_db, expected_db = seen.best_db, seen.best_expected_db
-    levels = Levels._make([seen.pilots_db, *[pilot_db] * 5, *[expected_db] * 3, pilot_db])
+    nothing = np.zeros_like(pilot_db)
+    pasts = *[pilot_db] * 5, *[expected_db] * 3, pilot_db, nothing, nothing, seen.beam_u[0], nothing
+    levels = Levels._make([seen.pilots_db, *pasts])
     fresh = Memory(track, levels)
     return fresh if memory is None else either(first, fresh, memory)
 
@@ -152,10 +167,20 @@ def _next_levels(old: Levels, seen: _Seen) -> Levels:
         expected_before_query=np.where(fresh, old.expected, old.expected_before_query),
         usual_expected=old.usual_expected + weight * (expected_db - old.usual_expected),
         usual_fresh=old.usual_fresh + weight * (best_db - old.usual_fresh),
+        usual_help=old.usual_help + weight * (best_db - old.last - old.usual_help),
+        clear_at_1_m=np.maximum(
+            old.clear_at_1_m - _FORGOTTEN_DB, expected_db + _spreading_db(seen.query_m)
+        ),
+        beam_u=seen.beam_u[0],
+        beam_shift=np.where(fresh, np.abs(seen.beam_u[0] - old.beam_u), old.beam_shift),
     )
 
 
-def _level_inputs(seen: _Seen, old: Levels, now: Levels) -> Values:
+def _spreading_db(position_m: Values) -> Values:
+    return 10 * np.log10(np.abs(position_m) ** 2 + _USUAL_HEIGHT_M**2)
+
+
+def _level_inputs(seen: _Seen, track: Track, old: Levels, now: Levels) -> Values:
     held, kept = seen.expected_db > 0, seen.age > 1.5
     pasts = old.last, old.recent, old.usual, now.before_query, now.peak_since_query, now.usual_fresh
     differences_db = [
@@ -163,6 +188,10 @@ def _level_inputs(seen: _Seen, old: Levels, now: Levels) -> Values:
         seen.best_db - seen.best_expected_db,
         seen.best_expected_db - now.expected_before_query,
         seen.best_expected_db - now.usual_expected,
+        seen.best_db + _spreading_db(track.position_m) - now.clear_at_1_m,
+        seen.best_expected_db + _spreading_db(seen.query_m) - now.clear_at_1_m,
+        now.usual_fresh - now.usual_expected,
+        now.usual_help,
         *(seen.pilots_db - seen.best_db),
         *((seen.pilots_db - seen.expected_db) * held),
         *((seen.pilots_db - old.pilots) * (held & kept)),

@@ -29,7 +29,7 @@ class DerivedObservation(
 
     >>> env = DerivedObservation(gymnasium.make("mmgym/PathSkeleton-v0"))
     >>> env.reset(seed=0)[0].shape
-    (59,)
+    (64,)
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any], keep_observation: bool = False) -> None:

@@ -1,7 +1,6 @@
 """The tables of a comparison."""
 
-from typing import Any
-
+from mmgym.errors import counted
 from mmgym.report.tables import Table, cell, to_csv
 from mmgym.study.comparison import Comparison
 from mmgym.study.objectives import Objective
@@ -81,19 +80,11 @@ def _handover_table(results: Comparison) -> Table:
 def _played(results: Comparison) -> str:
     simulation = results.task.simulation_for(results.seed)
     if passes := len(simulation.passes):
-        return f"{passes:,} measured {simulation.scenario.scene.passes} passes"
-    return f"{results.episodes:,} test episodes"
+        return counted(passes, f"measured {simulation.scenario.scene.passes} pass")
+    return counted(results.episodes, "test episode")
 
 
 def figures_csv(results: Comparison) -> str:
     """Every figure at full precision, a row per policy."""
-    keys = list(dict.fromkeys(key for figures in results.estimates.values() for key in figures))
-    header = [key + end for key in keys for end in ("", "_low", "_high")]
-    rows: list[list[Any]] = [["scenario", "policy", "setting", "pilots_per_step", *header]]
-    for name, figures in results.estimates.items():
-        row = [results.task.scenario.name, name, results.outcomes[name].candidate.setting]
-        numbers: list[float | None] = [results.pilots_per_step(name)]
-        for estimate in map(figures.get, keys):
-            numbers += [estimate.value, *(estimate.ci95 or [None] * 2)] if estimate else [None] * 3
-        rows.append([*row, *numbers])
-    return to_csv(rows)
+    rows = results.figure_rows()
+    return to_csv([list(rows[0]), *(list(row.values()) for row in rows)])

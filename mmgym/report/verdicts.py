@@ -24,7 +24,7 @@ def comparison_verdicts(results: Comparison) -> list[Verdict]:
     names = results.contenders or [
         name
         for name, outcome in results.outcomes.items()
-        if outcome.asked and callable(outcome.candidate.policy) and name != results.roles[RULE]
+        if outcome.asked and not outcome.candidate.is_reference and name != results.roles[RULE]
     ]
     return [_against_rule(results, name) for name in names]
 
@@ -48,7 +48,7 @@ def _against_rule(results: Comparison, name: str) -> Verdict:
         rival
         for rival in results.outcomes
         if rival not in (*results.contenders, results.roles.get(ORACLE))
-        and callable(results.outcomes[rival].candidate.policy)
+        and not results.outcomes[rival].candidate.is_reference
         and _is_eligible(results, rival)
     ]
     strongest = max(rivals, key=lambda rival: results.judged(rival).value, default=name)

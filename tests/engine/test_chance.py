@@ -6,7 +6,8 @@ from helpers import ENV_ID, STILL, episode, field
 from scipy import stats
 
 import mmgym
-from mmgym.engine.batch import Batch, simulation_of
+from mmgym.engine.batch import Batch
+from mmgym.engine.simulation import build_simulation
 from mmgym.engine.snapshot import snapshot
 
 SURPRISE = 1e-3
@@ -43,7 +44,9 @@ def test_fading_power_is_exponential_and_fresh():
 
 
 def test_all_draws_of_a_point_are_independent_gaussians():
-    batch = Batch(simulation_of("paper-narrow", None, {"skeleton_size": 16}), 4000)
+    batch = Batch(
+        build_simulation(mmgym.load_scenario("paper-narrow", {"task.skeleton_size": 16})), 4000
+    )
     batch.seed(0)
     batch.restart()
     draws = np.hstack([batch.episodes["normal_re"], batch.episodes["normal_im"]]) * 2**0.5
@@ -100,7 +103,7 @@ def test_draws_per_episode():
 
 
 def obstacles_of(scenario, overrides, count, steps=0):
-    batch = Batch(simulation_of(scenario, overrides, {}), count)
+    batch = Batch(build_simulation(mmgym.load_scenario(scenario, overrides)), count)
     batch.seed(0)
     batch.restart()
     for _ in range(steps):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mmgym.errors import counted
 from mmgym.report import charts
 from mmgym.report.page import Report
 from mmgym.report.paper import claims, published
@@ -50,7 +51,7 @@ def study_report(study: Study) -> Report:
     return Report(
         title="The paper's study, reproduced",
         summary=f"{held} of the paper's {len(verdicts)} claims hold on mmgym's street. Each figure "
-        f"is from the same {study.episodes:,} test episodes, from seed {study.seed} up.",
+        f"is from the same {counted(study.episodes, 'test episode')}, from seed {study.seed} up.",
         verdicts=[
             v._replace(claim=f"{v.claim}: {'holds' if v.holds else 'does not hold'}")
             for v in verdicts
