@@ -12,7 +12,7 @@ import gymnasium
 from mmgym.errors import DataWarning, PolicyError, ScenarioError, UsageWarning
 
 if TYPE_CHECKING:
-    from mmgym.api import evaluate
+    from mmgym.api import benchmark, evaluate
     from mmgym.engine.observation import observation_names
     from mmgym.engine.state import TrueState
     from mmgym.policies.loading import load_policy
@@ -47,6 +47,7 @@ __all__ = [
     "TrueState",
     "UsageWarning",
     "VectorDerivedObservation",
+    "benchmark",
     "evaluate",
     "load_policy",
     "load_scenario",
@@ -61,6 +62,7 @@ _HOMES = {
     "TrueState": "engine.state",
     "PathMap": "world.path_map",
     "Scenario": "scenario",
+    "benchmark": "api",
     "evaluate": "api",
     "load_policy": "policies.loading",
     "load_scenario": "scenario",

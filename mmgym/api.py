@@ -1,11 +1,11 @@
-"""``mmgym.evaluate``, and what it returns: a study's numbers, with their presentation."""
+"""``mmgym.evaluate`` and ``mmgym.benchmark``, and what they return."""
 
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mmgym import files
 from mmgym.engine.rewards import Reward
@@ -23,6 +23,9 @@ from mmgym.study.comparison import Comparison
 from mmgym.study.evaluation import EPISODES, compare_policies, warn_of_shared_episodes
 from mmgym.study.objectives import Objective
 from mmgym.tasks import task_of
+
+if TYPE_CHECKING:
+    from mmgym.report.benchmark import Summary
 
 _MOST_KEPT_STEPS = 4_000_000
 """Of all the policies together, at about 80 bytes each."""
@@ -61,9 +64,7 @@ class Results(Comparison):
         """Write what ``mmgym evaluate --out`` does, and return the page's path."""
         from mmgym.report.page import PAGE, comparison_report, write_report
 
-        home = Path(folder).expanduser()
-        if files.contents(home) and not overwrite:
-            raise InputError(f"{home} is not empty; choose another folder, or pass overwrite=True")
+        home = _free_folder(folder, overwrite)
         if per_step:
             self._kept_steps().write(home / exports.STEPS_CSV)
         else:
@@ -156,6 +157,44 @@ def evaluate(
     if any(by_policy.values()) and not any(isinstance(one, Wrapped) for one in played):
         warn("wrappers has no effect, as mmgym's own rules and agents take the plain observation")
     return Results(**vars(results), _episodes=logs[0], _steps=logs[1])
+
+
+def benchmark(
+    policy: Any,
+    suite: str | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    wrappers: Any = None,
+    deterministic: bool = True,
+    batched: bool | None = None,
+) -> "Summary":
+    """Score a policy, or several, on a fixed suite. ``print`` shows the table.
+
+    The result has ``to_dict()`` and ``rows()``. Other arguments are as for ``evaluate``.
+
+    Args:
+        suite: "tracking-v1" or "handover-v1". By default the first, but for a saved handover agent.
+        out: a folder to write the report to.
+    """
+    from mmgym.report.benchmark import Summary
+    from mmgym.report.page import write_report
+    from mmgym.study.suite import run_suite, suite_for
+
+    policies, home = named(policy), None if out is None else _free_folder(out, overwrite)
+    by_policy, suite = _by_policy(wrappers, policies), suite or suite_for(policies)
+    manners = {name: Manner(by_policy.get(name), deterministic, batched) for name in policies}
+    summary = Summary(run_suite(suite, policies, lambda _: None, manners))
+    if home is not None:
+        write_report(summary.report(), home, f"mmgym.benchmark({list(policies)}, {suite!r})")
+    return summary
+
+
+def _free_folder(folder: str | os.PathLike[str], overwrite: bool) -> Path:
+    home = Path(folder).expanduser()
+    if files.contents(home) and not overwrite:
+        raise InputError(f"{home} is not empty; choose another folder, or pass overwrite=True")
+    return home
 
 
 def _by_policy(wrappers: Any, policies: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import mmgym
-from mmgym.cli import evaluation, pictures, training
+from mmgym.cli import benchmark, evaluation, pictures, training
 from mmgym.errors import DataWarning, InputError, UsageWarning
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for _command in (
     evaluation.compare,
     training.train,
     evaluation.evaluate,
+    benchmark.benchmark,
     evaluation.reproduce,
     training.sweep,
     pictures.trace,

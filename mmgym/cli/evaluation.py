@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from mmgym.study.objectives import Objective
     from mmgym.tasks import Task
 
-_POLICY_HELP = (
-    "threshold:0.6, threshold (tuned first), distance, snr-floor, snr-drop or random likewise, "
-    "always, never, oracle, oracle:budget, exhaustive, a run folder, a shipped agent, "
-    "module:callable or file.py:callable. May be repeated."
+POLICY_HELP = (
+    "A rule such as threshold:0.6; or threshold, linear, distance, a3 and so on, which are tuned "
+    "first; always, never, oracle, ceiling, exhaustive or matched; a run folder; a shipped agent "
+    "such as ppo-city; module:callable or file.py:callable. May be repeated."
 )
 PerStep = Annotated[bool, Option("--per-step", help="Also write every step to steps.csv.")]
 
@@ -33,7 +33,7 @@ def compare(
     algo: options.Algorithm = None,
     steps: options.Steps = None,
     training_seed: Annotated[int, Option(help="The agent's training seed.")] = 0,
-    policy: Annotated[list[str] | None, Option(help="A further policy. " + _POLICY_HELP)] = None,
+    policy: Annotated[list[str] | None, Option(help="A further policy. " + POLICY_HELP)] = None,
     episodes: options.Episodes = 2_000,
     seed: options.TestSeed = 0,
     objective: options.ObjectiveName = "return",
@@ -80,7 +80,7 @@ def compare(
 
 def evaluate(
     scenario: options.ScenarioName = "paper-narrow",
-    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
+    policy: Annotated[list[str] | None, Option(help=POLICY_HELP)] = None,
     episodes: options.Episodes = 2_000,
     seed: options.TestSeed = 0,
     objective: options.ObjectiveName = "return",
@@ -143,8 +143,8 @@ def reproduce(
         report = write_up.study_report(
             experiments.run_study(overrides, episodes, seed, report_trials)
         )
-    _write(report, folder)
-    _show(report.verdicts, to_text(report.tables), report.results, as_json)
+    write_page(report, folder)
+    show_findings(report.verdicts, to_text(report.tables), report.results, as_json)
 
 
 def _compare(
@@ -173,16 +173,14 @@ def _compare(
             entered, task, goal, seed, episodes, references, watchers, options.tell
         )
     if folder is not None and not per_step:
-        (folder / exports.STEPS_CSV).unlink(
-            missing_ok=True
-        )  # Of results that are being written over.
+        (folder / exports.STEPS_CSV).unlink(missing_ok=True)  # Of results that are written over.
     return results
 
 
 def _write_comparison(results: "Comparison", histories: Any, folder: Path) -> None:
     from mmgym.report.page import comparison_report
 
-    _write(comparison_report(results, histories), folder)
+    write_page(comparison_report(results, histories), folder)
 
 
 def _show_comparison(results: "Comparison", as_json: bool) -> None:
@@ -190,7 +188,7 @@ def _show_comparison(results: "Comparison", as_json: bool) -> None:
     from mmgym.report.tables import to_text
     from mmgym.report.verdicts import comparison_verdicts
 
-    _show(
+    show_findings(
         comparison_verdicts(results),
         to_text(comparison_tables(results)),
         results.to_dict(),
@@ -198,13 +196,13 @@ def _show_comparison(results: "Comparison", as_json: bool) -> None:
     )
 
 
-def _write(report: "Report", folder: Path) -> None:
+def write_page(report: "Report", folder: Path) -> None:
     from mmgym.report.page import PAGE, write_report
 
     write_report(report, folder, options.command_line())
     options.tell(f"The report is {folder / PAGE}")
 
 
-def _show(verdicts: Sequence[object], tables: str, content: object, as_json: bool) -> None:
+def show_findings(verdicts: Sequence[object], tables: str, content: object, as_json: bool) -> None:
     paragraphs = [textwrap.fill(str(verdict), 96) for verdict in verdicts]
     options.show("\n\n".join([*paragraphs, tables]), content, as_json)

@@ -18,7 +18,9 @@ _SITES_SHOWN, _PANELS_SHOWN = 32, 12
 
 def render(
     scenario: options.ScenarioName = "paper-narrow",
-    policy: Annotated[str, Option(help="Any that `mmgym evaluate` takes.")] = "threshold",
+    policy: Annotated[
+        str | None, Option(help="Any that `mmgym evaluate` takes. Default: the tuned rule.")
+    ] = None,
     out: Annotated[
         Path | None, Option(dir_okay=False, help="The GIF to write. Default: show a window.")
     ] = None,
@@ -39,9 +41,11 @@ def render(
     options.allow_local_imports()
     _check_output(out, (".gif",), overwrite)
     task = task_of(options.scenario_of(scenario, sets))
-    rollout = animate(prepare(policy, task, Objective.RETURN).policy, task, seed, out)
+    with options.prints_aside(as_json):
+        candidate = prepare(policy or task.rule, task, Objective.RETURN)
+        rollout = animate(candidate.policy, task, seed, out)
     figures = {name: column.item() for name, column in episode_columns(rollout).items()}
-    text = "Return {return:.2f}, {rate_mbps:.0f} Mbps, {queries} queries.".format(**figures)
+    text = "Return {return:.2f}, {rate_mbps:.0f} Mbps, U = {queries}.".format(**figures)
     options.show(text, figures, as_json)
 
 

@@ -26,12 +26,13 @@ def episode_columns(rollout: Rollout) -> Columns:
         "return": rollout.returns,
         "rate_mbps": rollout.mean_rates_mbps,
         "queries": rollout.queries,
+        **rollout.handovers(),
     }
 
 
 def step_columns(rollout: Rollout) -> Columns:
     episode, step = np.nonzero(rollout.played.T)
-    info = rollout.info | {"queried": rollout.info["queried"].astype(int)}
+    info = {key: v.astype(int) if v.dtype == bool else v for key, v in rollout.info.items()}
     columns = {"point": info["point"], "reward": rollout.rewards} | info
     return {"seed": rollout.first_seed + episode} | {
         k: v[step, episode] for k, v in columns.items()

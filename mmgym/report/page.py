@@ -9,6 +9,7 @@ import tomli_w
 
 import mmgym
 from mmgym import files
+from mmgym.errors import counted
 from mmgym.report import charts, tables
 from mmgym.report.charts import Chart
 from mmgym.report.comparison_charts import History, comparison_charts
@@ -21,6 +22,7 @@ from mmgym.study.comparison import Comparison
 from mmgym.study.objectives import Objective
 
 PAGE, RESULTS, SCENARIO = "report.html", "results.json", "scenario.toml"
+_NOT_ALWAYS_DRAWN = ("learning_curves", "query_map", "serving_map")
 
 
 class Report(NamedTuple):
@@ -40,8 +42,9 @@ def write_report(report: Report, folder: Path, command: str) -> None:
     """results.json comes last, so a folder that has it is complete."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    for outdated in folder.glob("figures/learning_curves.*"):  # The one that is not always drawn.
-        outdated.unlink()
+    for name in _NOT_ALWAYS_DRAWN:
+        for outdated in folder.glob(f"figures/{name}.*"):
+            outdated.unlink()
     for chart in report.charts:
         chart.save(folder / "figures")
     page = pages.get_template("report.html.jinja").render(
@@ -77,7 +80,7 @@ def _fairness(results: Comparison) -> _Fairness:
     if results.task.scenario.scene.measurements:
         played = results.task.simulation_for(results.seed)
         return _Fairness(
-            f"{len(played.lookups.walks):,} measured {played.scenario.scene.passes} passes",
+            counted(len(played.lookups.walks), f"measured {played.scenario.scene.passes} pass"),
             "The database, the noise floor, the rules' settings and the agents' weights come from "
             "other passes than the test passes.",
             "Intervals are 95% and cover the draw of passes. They do not cover the split "
@@ -86,7 +89,7 @@ def _fairness(results: Comparison) -> _Fairness:
         )
     last_seed = results.seed + results.episodes - 1
     return _Fairness(
-        f"{results.episodes:,} episodes (seeds {results.seed} to {last_seed})",
+        f"{counted(results.episodes, 'episode')} (seeds {results.seed} to {last_seed})",
         "Rules are tuned, and checkpoints chosen, on seeds apart from the test seeds.",
         "Intervals are 95% and cover the draw of episodes. They do not cover the luck of a "
         "training seed; mmgym sweep measures that.",
@@ -100,8 +103,11 @@ def comparison_report(results: Comparison, histories: Mapping[str, History]) -> 
         goal = (
             f"mean rate, with Pr{{U > {scenario.task.max_queries}}} ≤ {scenario.task.budget_risk:g}"
         )
+    elif results.task.reward:
+        goal = f"return: your own reward, {results.task.reward.name}, summed over the walk"
     else:
         goal = "return: the rate in Gbps summed over the walk, less the cost of queries"
+        goal += " and handovers" if scenario.neighbours else ""
     notes = [
         fairness.tuning,
         fairness.intervals,
@@ -109,7 +115,9 @@ def comparison_report(results: Comparison, histories: Mapping[str, History]) -> 
         "and regret is oracle − policy.",
     ]
     if not all(map(results.uses_skeletons, results.outcomes)):
-        notes.append("Exhaustive search makes no queries, and its pilots are not charged for.")
+        notes.append(
+            "exhaustive and matched hold no skeleton, and their pilots are not charged for."
+        )
     if histories:
         notes.append(fairness.training)
     with charts.style():

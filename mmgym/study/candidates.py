@@ -15,7 +15,6 @@ from mmgym.study.agents import Manner, Wrapped, ready
 from mmgym.study.objectives import Objective
 from mmgym.study.rollouts import AnyPolicy
 from mmgym.tasks import Task
-from mmgym.tasks.interface import Tunable
 
 
 class Candidate(NamedTuple):
@@ -84,4 +83,4 @@ def stands_for(policy: Any) -> str | None:
 
 
 def is_tuned_first(policy: Any, task: Task) -> bool:
-    return isinstance(policy, str) and isinstance(task.baselines.get(policy), Tunable)
+    return task.family(policy) is not None

@@ -10,7 +10,7 @@ from mmgym.policies.references import Reference
 from mmgym.scenario.loading import describe
 from mmgym.study.candidates import Candidate
 from mmgym.study.objectives import Objective
-from mmgym.study.scores import Score
+from mmgym.study.scores import HANDOVER_MEANS, Score
 from mmgym.study.statistics import Estimate, Statistic
 from mmgym.tasks import Task
 
@@ -26,6 +26,7 @@ PER_EPISODE = {
     "under_threshold_share": "under_threshold_share",
     "queries": "queries_mean",
     "over_budget": "over_budget_share",
+    **HANDOVER_MEANS,
 }
 """An episode's values, and the statistics that are their means."""
 
@@ -57,7 +58,8 @@ class Comparison:
     def per_episode(self, name: str | None = None) -> dict[str, NDArray[Any]]:
         """A policy's return, rate and so on in each episode, in the order of the seeds."""
         statistics = self.outcomes[name or next(iter(self.outcomes))].score.statistics
-        return {column: statistics[mean].samples.copy() for column, mean in PER_EPISODE.items()}
+        means = {column: mean for column, mean in PER_EPISODE.items() if mean in statistics}
+        return {column: statistics[mean].samples.copy() for column, mean in means.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The content of results.json."""

@@ -19,6 +19,8 @@ from mmgym.policies.rules import BatchPolicy, Policy, RandomPolicy
 from mmgym.tasks import Task
 from mmgym.world.path_map import Floats, Indices
 
+_OUTAGE_SNR_DB = 0.0
+"""A step whose signal is weaker than the noise is an outage."""
 _STEPS_PER_BATCH = 2**16
 
 
@@ -52,6 +54,17 @@ class Rollout(NamedTuple):
     @property
     def mean_rates_mbps(self) -> Floats:
         return _totals(self.info["rate_bps"]) / self.steps / 1e6
+
+    def handovers(self) -> dict[str, NDArray[Any]]:
+        """Each episode's figures that only the task with several base stations has."""
+        if "station" not in self.info:
+            return {}
+        outages = self.played & (self.info["snr_db"] < _OUTAGE_SNR_DB)
+        return {
+            "handovers": self.info["handed_over"].sum(axis=0),
+            "ping_pongs": self.info["ping_pong"].sum(axis=0),
+            "outage_share": outages.sum(axis=0) / self.steps,
+        }
 
 
 def _totals(by_step: Floats) -> Floats:

@@ -12,9 +12,11 @@ from mmgym.study.statistics import Statistic, share_interval
 from mmgym.tasks import Task
 from mmgym.world.path_map import Floats
 
-OUTAGE_SNR_DB = 0.0
-"""A step whose signal is weaker than the noise is an outage."""
-
+HANDOVER_MEANS = {
+    "handovers": "handovers_mean",
+    "ping_pongs": "ping_pongs_mean",
+    "outage_share": "outage_share",
+}
 _GROUPS = 32
 """Episodes are dealt into this many groups for the jackknife."""
 _BINS_PER_BIT = 250
@@ -80,8 +82,7 @@ class _Tally:
             "queries_mean": rollout.queries.astype(np.int16),
             "over_budget_share": rollout.queries > settings.max_queries,
         }
-        if "station" in rollout.info:
-            means |= _handover_means(rollout)
+        means |= {HANDOVER_MEANS[name]: values for name, values in rollout.handovers().items()}
         for name, values in means.items():
             self._means.setdefault(name, []).append(values)
 
@@ -129,15 +130,6 @@ class _Tally:
         """The sum of all groups, and then the sums with each group left out."""
         total, groups = by_group.sum(axis=0), min(_GROUPS, self._episodes, self._turns)
         return np.vstack([total, total - by_group[:groups] * (groups > 1)])
-
-
-def _handover_means(rollout: Rollout) -> dict[str, Floats]:
-    outage = rollout.played & (rollout.info["snr_db"] < OUTAGE_SNR_DB)
-    return {
-        "handovers_mean": rollout.info["handed_over"].sum(axis=0),
-        "ping_pongs_mean": rollout.info["ping_pong"].sum(axis=0),
-        "outage_share": outage.sum(axis=0) / rollout.steps,
-    }
 
 
 def _add_at(table: Floats, index: tuple[np.ndarray, ...], amounts: Floats | float) -> None:

@@ -1,7 +1,9 @@
 """The benchmark: fixed scenarios, with the rules as they were tuned for each."""
 
+import contextlib
 import importlib.util
 import json
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
@@ -10,11 +12,13 @@ import numpy as np
 from pydantic import Field
 from scipy import stats
 
-from mmgym.errors import DataWarning, InputError, suggest
+from mmgym.errors import DataWarning, InputError, PolicyError, suggest
 from mmgym.policies.loading import load_policy
+from mmgym.policies.network import NetworkPolicy
 from mmgym.scenario import Scenario, load_scenario
 from mmgym.scenario.loading import PRESETS
 from mmgym.scenario.validation import Settings, validated
+from mmgym.study.agents import Manner
 from mmgym.study.candidates import Candidate, is_tuned_first
 from mmgym.study.comparison import ORACLE, RULE, Comparison
 from mmgym.study.evaluation import compare_policies
@@ -22,9 +26,11 @@ from mmgym.study.objectives import Objective
 from mmgym.study.statistics import CONFIDENCE, Estimate
 from mmgym.study.tuning import Tuned
 from mmgym.tasks import Task, task_of
+from mmgym.tasks.handover import HandoverTask
 from mmgym.text import read_toml
 
 FOLDER = PRESETS / "benchmarks"
+TRACKING, HANDOVER = "tracking-v1", "handover-v1"
 EPISODES = 2_000
 
 _RESAMPLES = 1_000
@@ -76,6 +82,19 @@ def stored_rules(name: str) -> dict[str, dict[str, float]]:
     return json.loads((FOLDER / f"{name}.json").read_bytes())
 
 
+def suite_for(policies: Mapping[str, Any]) -> str:
+    """The handover suite if a policy is known to hand over, and else the tracking suite."""
+    for policy in policies.values():
+        if isinstance(policy, str | os.PathLike):
+            if str(policy).partition(":")[0] in HandoverTask.baselines:
+                return HANDOVER
+            with contextlib.suppress(PolicyError):  # The run will say what is wrong with it.
+                policy = load_policy(policy)
+        if isinstance(policy, NetworkPolicy) and policy.card.neighbours:
+            return HANDOVER
+    return TRACKING
+
+
 def can_play(entry: SuiteTask) -> bool:
     return entry.score != _CITIES or importlib.util.find_spec("sionna") is not None
 
@@ -84,7 +103,7 @@ def run_suite(
     name: str,
     policies: Mapping[str, Any],
     announce: Callable[[str], None],
-    compare: Callable[..., Comparison] = compare_policies,
+    manners: Mapping[str, Manner] | None = None,
 ) -> SuiteOutcome:
     """On each task: the policies, the rule, the strongest other baseline and the oracle."""
     suite, played = load_suite(name), {}
@@ -99,7 +118,10 @@ def run_suite(
             }
             strongest = next(rule for rule in rules if rule != task.rule)
             entered |= {f"{rule} (tuned)": rules[rule] for rule in (task.rule, strongest)}
-            played[entry.name] = entry, compare(entered, task, Objective.RETURN, 0, EPISODES)
+            played[entry.name] = (
+                entry,
+                compare_policies(entered, task, Objective.RETURN, 0, EPISODES, manners=manners),
+            )
     left_out = tuple(entry.name for entry in suite.tasks if entry.name not in played)
     return SuiteOutcome(name, tuple(policies), played, left_out)
 

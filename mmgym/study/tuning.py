@@ -11,7 +11,7 @@ from mmgym.policies.rules import Policy
 from mmgym.study.objectives import Objective, Trial, trial
 from mmgym.study.rollouts import sample_observations
 from mmgym.tasks import Task
-from mmgym.tasks.interface import NEVER, Tunable
+from mmgym.tasks.interface import NEVER
 from mmgym.world.path_map import Floats
 
 _EPISODES = {Objective.RETURN: 4_000, Objective.BUDGET: 16_000}
@@ -51,8 +51,8 @@ def tune(
     scan: Floats | None = None,
 ) -> Tuned:
     """The best setting on the tuning seeds. ``scan`` replaces the rule's own starting values."""
-    episodes, family = episodes or _EPISODES[objective], task.baselines[rule]
-    assert isinstance(family, Tunable)
+    episodes, family = episodes or _EPISODES[objective], task.family(rule)
+    assert family is not None
     if scan is None:
         seen = sample_observations(task, 200, min(task.simulation.most_steps, 200))
         scan = family.scan(seen, task.simulation)

@@ -40,6 +40,8 @@ class Task(ABC):
     """The references that `mmgym compare` shows, where they fit."""
     recipe: ClassVar[str]
     """How an agent is trained unless the user says otherwise."""
+    other_rules: ClassVar[Mapping[str, Tunable | Policy]] = {}
+    """Others that are tuned when they are named."""
     twin: ClassVar[BatchPolicy]
     """Plays the same episodes beside an agent in training, whose rewards are centred on its."""
     entries: tuple[Entry, ...]
@@ -50,6 +52,11 @@ class Task(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.simulation = scenario, build_simulation(scenario)
+
+    def family(self, name: object) -> Tunable | None:
+        """The family of rules that a bare name stands for, if it does for one."""
+        found = {**self.other_rules, **self.baselines}.get(name) if isinstance(name, str) else None
+        return found if isinstance(found, Tunable) else None
 
     def simulation_for(self, seed: int) -> Simulation:
         """Where a seed's episodes are played. Only measurements keep passes apart by seed."""

@@ -59,7 +59,7 @@ class Summary(NamedTuple):
                 ]
             )
         labels, seeds = list(self.rows[0].labels), len(self.rows[0].seeds)
-        header = ["Mbps" if by_rate else "Return", "Over T_D rule", "Gap closed %", "Worst seed %"]
+        header = ["Mbps" if by_rate else "Return", "Over the rule", "Gap closed %", "Worst seed %"]
         title = f"{self.plan.name}: mean and 95% interval across {seeds} training seeds"
         return Table(title, [*labels, *header, "Queries U", "% over budget"], lines, len(labels))
 

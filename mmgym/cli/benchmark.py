@@ -1,0 +1,38 @@
+"""The command that scores policies on a fixed suite."""
+
+from typing import Annotated
+
+from typer import Option
+
+from mmgym import files
+from mmgym.cli import options
+from mmgym.cli.evaluation import POLICY_HELP, show_findings, write_page
+
+
+def benchmark(
+    policy: Annotated[list[str], Option(help=POLICY_HELP)],
+    suite: Annotated[
+        str | None,
+        Option(
+            help="tracking-v1 or handover-v1. Default: the first, but for a saved handover agent."
+        ),
+    ] = None,
+    out: options.OutFolder = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score policies on the fixed suite that papers can cite, and write the report."""
+    from mmgym.report.benchmark import Summary
+    from mmgym.study.suite import run_suite, suite_for
+
+    options.allow_local_imports()
+    folder, policies = options.folder_for("benchmark", out), {name: name for name in policy}
+    files.check_free(folder, overwrite=overwrite)
+    with (
+        options.on_interrupt(lambda: "the benchmark keeps nothing until it ends"),
+        options.prints_aside(as_json),
+    ):
+        summary = Summary(run_suite(suite or suite_for(policies), policies, options.tell))
+    report = summary.report()
+    write_page(report, folder)
+    show_findings(report.verdicts, repr(summary), report.results, as_json)
