@@ -32,13 +32,17 @@ ENV_ID = "mmgym/PathSkeleton-v0"
 QUERY_SHARE = 0.3
 
 
+HANDOVER_ID = "mmgym/Handover-v0"
+DISTRICTS = {"scene.districts": 128}
+
+
 def actions(*shape):
     return (np.random.default_rng(0).random(shape) < QUERY_SHARE).astype(np.int64)
 
 
-def single(env_id, steps=5_000):
+def single(env_id, steps=5_000, **options):
     """A function that steps one environment for a while, and returns the seconds per step."""
-    env = gymnasium.make(env_id)
+    env = gymnasium.make(env_id, **options)
     env.reset(seed=0)
     env.action_space.seed(0)
     binary = env.action_space == gymnasium.spaces.Discrete(2)
@@ -59,6 +63,8 @@ def batched(env_id, count=1_024, steps=102, **options):
     envs = gymnasium.make_vec(env_id, count, "vector_entry_point", **options)
     envs.reset(seed=0)
     plan = actions(steps, count)
+    if env_id == HANDOVER_ID:  # One query in six is a handover.
+        plan += plan * (np.random.default_rng(1).random(plan.shape) < 1 / 6)
 
     def run():
         start = time.perf_counter()
@@ -93,12 +99,20 @@ def throughput_rows():
     threads = [batched(ENV_ID, 8_192, threads=count) for count in (2, 1)]
     mobile = single("mobile_env:mobile-small-central-v0", 100)
     pool = batched(ENV_ID, scenario="random-streets")
+    districts = batched(ENV_ID, scenario="urban", overrides=DISTRICTS)
+    three = {"scenario": "handover-streets"}
+    street = batched(HANDOVER_ID, overrides={"neighbours": [{}, {}]})
     for name, ours, theirs in [
         ("One environment against CartPole", one, single("CartPole-v1")),
         ("One against mobile-small-central", one, mobile),
         ("1,024 against one CartPole", narrow, single("CartPole-v1")),
         ("1,024 against 1,024 vector CartPoles", narrow, batched("CartPole-v1")),
         ("random-streets against paper-narrow", pool, narrow),
+        ("urban against paper-narrow", batched(ENV_ID, scenario="urban"), narrow),
+        ("urban districts against paper-narrow", districts, narrow),
+        ("Three stations against one, paper-narrow", street, narrow),
+        ("Three stations against one, urban districts", batched(HANDOVER_ID, **three), districts),
+        ("One with three stations against mobile-env", single(HANDOVER_ID, **three), mobile),
         ("Two threads against one, 8,192", *threads),
     ]:
         our_s, their_s, ratio = race(ours, theirs)
@@ -146,7 +160,7 @@ def ppo_rows():
         ("the public VecEnv", PathSkeletonVecEnv(recipe.envs)),
         ("mmgym train", TrainingEnv(job)),
     ]:
-        model, inside_s = models.build_model(job, env, 0, 0, 1), []
+        model, inside_s = models.build_model(job, env, 0, 0, job.steps), []
 
         def timed_step(chosen, step=env.step, inside_s=inside_s):
             start = time.perf_counter()

@@ -5,7 +5,8 @@ import shlex
 import shutil
 
 import pytest
-from helpers import ROOT, cli, python
+from forking import forked
+from helpers import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {
@@ -44,7 +45,7 @@ def test_samples_run(page, tmp_path, request):
         for line in re.findall(r"^mmgym (.*)", code, re.M) if language == "sh" else []:
             arguments = shlex.split(line, comments=True)
             cli(*arguments, *SHORTER.get(arguments[0], []), cwd=tmp_path)
-    python("-c", program, cwd=tmp_path)
+    forked("-c", program, cwd=tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

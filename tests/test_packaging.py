@@ -71,6 +71,10 @@ def test_compare_from_a_read_only_install_with_no_home(checkout, wheel, source):
         # -S keeps the development install, which a .pth file sets up, out of sight.
         libraries = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
         environment = {"PYTHONPATH": libraries, "HOME": os.devnull, "PATH": os.environ["PATH"]}
+        if source == "git":  # One install that compiles all anew is enough.
+            environment["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(
+                ROOT / "mmgym/jit/__pycache__"
+            )
         options = (
             "--steps",
             12_800,
@@ -91,6 +95,7 @@ def test_compare_from_a_read_only_install_with_no_home(checkout, wheel, source):
             cwd=work,
             env=environment,
         )
+        assert source == "git" or "set NUMBA_CACHE_DIR" in done.stderr
         policies = json.loads(done.stdout)["policies"]
         assert policies["agents:mine"]["return_mean"] == policies["never"]["return_mean"]
         assert policies["ppo-general"]["return_mean"] > policies["threshold"]["return_mean"]

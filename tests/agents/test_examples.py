@@ -1,7 +1,8 @@
 import re
 
 import pytest
-from helpers import ROOT, python
+from forking import forked
+from helpers import ROOT
 
 EXAMPLES = sorted((ROOT / "agents/examples").glob("*.py"))
 
@@ -10,6 +11,6 @@ EXAMPLES = sorted((ROOT / "agents/examples").glob("*.py"))
 def test_beats_the_tuned_rule(example, tmp_path):
     for library in re.findall(r"^from (tianshou|torchrl)", example.read_text(), re.M)[:1]:
         pytest.importorskip(library, reason="see agents/examples/requirements.txt")
-    table = python(example, cwd=tmp_path).stdout
+    table = forked(example, cwd=tmp_path).stdout
     lead, margin = re.search(r"^ agent +\S+ ± \S+ +([-+]\S+) ± (\S+)", table, re.M).groups()
     assert float(lead) > float(margin)

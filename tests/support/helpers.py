@@ -6,6 +6,7 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+from forking import forked
 
 import mmgym
 
@@ -59,4 +60,7 @@ def python(*arguments, status=0, **options):
 
 
 def cli(*arguments, **options):
+    """Run a command in a process of its own: a forked one, unless it needs its own start-up."""
+    if options.keys() <= {"cwd", "status"}:
+        return forked("-m", "mmgym", *arguments, **options)
     return python("-m", "mmgym", *arguments, **options)

@@ -1,0 +1,83 @@
+"""Agents from several training seeds against every tuned baseline, on real places.
+
+python benchmarks/real_places.py DATA AGENT [AGENT ...], where DATA is the folder of samples that
+docs/architecture.md lists. Handover agents get the places that have three base stations.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import mmgym
+from mmgym.report.tables import Table, cell, to_text
+from mmgym.study.statistics import Statistic
+from mmgym.tasks import task_of
+
+EXAMPLES = Path(__file__).parents[1] / "docs/examples"
+SITES = {"scene.sites": 8, "walk.count": 8}
+
+
+def tracking_places(data):
+    maps = {name: data / f"osm/{name.lower()}.osm" for name in ("Chicago", "Neukolln", "London")}
+    maps |= {name: f"sionna:{name.lower()}" for name in ("Etoile", "Florence", "Munich")}
+    for loss_db in (41, 0):
+        for name, file in maps.items():
+            changes = SITES | {"scene.map": file, "radio.excess_loss_db": loss_db}
+            yield f"{name}, 8 sites, {loss_db} dB loss", "paper-narrow", changes
+    for name in ("Chicago", "Neukolln"):
+        yield (
+            f"{name}, the example's site",
+            EXAMPLES / f"{name.lower()}.toml",
+            {"scene.map": maps[name]},
+        )
+    london = {"latitude": 51.4959497, "longitude": -0.1048373}
+    site = {
+        "scene.map": maps["London"],
+        "scene.origin": london,
+        "base_station.position_m": [8, -21, 6],
+    }
+    yield "London, one site", "paper-narrow", site
+    paths = {"scene.paths": data / "deepmimo/chicago_3p5"}
+    yield "Chicago, DeepMIMO's paths", EXAMPLES / "deepmimo-chicago.toml", paths
+    for name in ("ParkingLot", "StreetCanyon"):
+        yield f"Q-D {name}", EXAMPLES / "parking-lot.toml", {"scene.paths": data / "qd" / name}
+
+
+def handover_places(data):
+    paths = {"scene.paths": data / "deepmimo/chicago_3p5", "neighbours": [{}, {}]}
+    yield "Chicago, DeepMIMO's three stations", EXAMPLES / "deepmimo-chicago.toml", paths
+
+
+def row(name, scenario, agents):
+    baselines = list(task_of(scenario).baselines)
+    results = mmgym.evaluate(agents + baselines, scenario)
+    figures, returns = (
+        results.policies,
+        {n: results.per_episode(n)["return"] for n in agents + baselines},
+    )
+    best = max(baselines, key=lambda rule: figures[rule]["return_mean"])
+    gaps = np.array([figures[agent]["gap_closed"] for agent in agents])
+    beaten = sum(
+        Statistic.mean(returns[agent] - returns[best]).estimate().sign > 0 for agent in agents
+    )
+    return [
+        name,
+        cell(Statistic.mean(gaps).estimate(), 1, 100),
+        f"{100 * gaps.min():.1f}",
+        f"{100 * figures[best]['gap_closed']:.1f} ({best})",
+        f"{beaten} of {len(agents)}",
+    ]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mmgym.DataWarning)
+    data, agents = Path(sys.argv[1]), sys.argv[2:]
+    places = handover_places if mmgym.load_policy(agents[0]).card.neighbours else tracking_places
+    rows = [
+        row(name, mmgym.load_scenario(base, changes), agents)
+        for name, base, changes in places(data)
+    ]
+    header = ["Place", "Gap closed %", "Worst seed", "Best baseline", "Seeds that beat it"]
+    print(to_text([Table("Mean and 95% interval across training seeds", header, rows)]))

@@ -1,0 +1,59 @@
+"""What users wait for, here and in another checkout, in turns.
+
+python benchmarks/waits.py OTHER_CHECKOUT. Both run on this environment's libraries.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from mmgym.report.tables import Table, to_text
+
+TURNS = 2
+AGAIN = """
+import time, gymnasium, mmgym
+def make(cost):
+    gymnasium.make("mmgym/PathSkeleton-v0", scenario="random-streets", query_cost=cost).reset()
+make(0.1)
+start = time.perf_counter()
+make(0.2)
+print(time.perf_counter() - start)
+"""
+
+
+def run(checkout, *arguments):
+    """The seconds that Python takes, and what it prints."""
+    paths = os.pathsep.join([str(checkout), str(checkout / "agents")])
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        printed = subprocess.check_output(
+            [sys.executable, *arguments],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": paths},
+            stderr=subprocess.DEVNULL,
+        )
+    return time.perf_counter() - start, printed
+
+
+def waits(checkout):
+    seconds, printed = run(checkout, "-m", "mmgym", "compare", "--json")
+    gap = json.loads(printed)["policies"]["ppo"]["gap_closed"]
+    return seconds, 100 * gap, float(run(checkout, "-c", AGAIN)[1])
+
+
+if __name__ == "__main__":
+    checkouts = Path(__file__).resolve().parents[1], Path(sys.argv[1]).resolve()
+    for checkout in checkouts:
+        run(checkout, "-m", "mmgym", "compare", "--steps", "1", "--episodes", "2")
+    turns = [[waits(checkout) for checkout in checkouts] for _ in range(TURNS)]
+    names = "mmgym compare, s", "Its gap closed, %", "random-streets with another query_cost, s"
+    rows = [
+        [name, *(f"{statistics.median(turn[side][k] for turn in turns):.3g}" for side in (0, 1))]
+        for k, name in enumerate(names)
+    ]
+    print(to_text([Table("With warm caches", ["Wait", "Here", "The other"], rows)]))
