@@ -68,7 +68,10 @@ def tune(
     rough, fine = dict[Setting, Trial](), dict[Setting, Trial]()
     rough_merit, merit = judge(rough, math.ceil(episodes * _SCAN_SHARE)), judge(fine, episodes)
     grid = sorted({_rounded(row) for row in np.reshape(scan, (len(scan), -1))})
-    (_narrow if len(grid[0]) == 1 else _evolve)(grid, rough_merit, merit)
+    if len(grid[0]) == 1:
+        _narrow(grid, rough_merit, merit)
+    else:
+        _evolve(grid, family.counts, rough_merit, merit)
     best = max(fine, key=merit)
     if not merit(best)[0]:  # The scan was too hopeful, so fall back on any that is feasible.
         best = max(grid, key=merit)
@@ -85,7 +88,7 @@ def _narrow(grid: list[Setting], rough_merit: Merit, merit: Merit) -> None:
         golden_section(lambda value: merit((value,)), bracket[0], bracket[-1])
 
 
-def _evolve(grid: list[Setting], rough_merit: Merit, merit: Merit) -> None:
+def _evolve(grid: list[Setting], counts: tuple[int, ...], rough_merit: Merit, merit: Merit) -> None:
     """The cross-entropy method: draw settings like the best so far, again and again."""
     rng, ranked = np.random.default_rng(0), sorted(grid, key=rough_merit)
     spread = np.ptp(grid, axis=0)
@@ -95,8 +98,9 @@ def _evolve(grid: list[Setting], rough_merit: Merit, merit: Merit) -> None:
         middle = np.average(elite, axis=0, weights=np.arange(1, len(elite) + 1) ** 2)
         steps = rng.normal(size=(_POPULATION, len(elite))) @ (elite - middle) / np.sqrt(len(elite))
         drawn = middle + 1.2 * steps + rng.normal(size=steps.shape) * 0.01 * spread
-        fresh = map(_rounded, np.maximum([middle, *drawn], lowest))
-        ranked = sorted(dict.fromkeys([*ranked, *fresh]), key=rough_merit)
+        fresh = np.maximum([middle, *drawn], lowest)
+        fresh[:, counts] = fresh[:, counts].round()
+        ranked = sorted(dict.fromkeys([*ranked, *map(_rounded, fresh)]), key=rough_merit)
     for setting in ranked[-_ELITE:]:
         merit(setting)
 

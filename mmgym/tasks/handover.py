@@ -25,7 +25,7 @@ class HandoverTask(TrackingTask):
     twin, compared = A3Policy(0, 6), ("oracle",)
     other_rules = TrackingTask.baselines
     baselines: ClassVar[Mapping[str, Tunable | Policy]] = {
-        "a3": Tunable(A3Policy, _a3_settings),
+        "a3": Tunable(A3Policy, _a3_settings, counts=(2,)),
         "strongest": Tunable(StrongestPolicy, thresholds),
         "nearest": Tunable(NearestPolicy, thresholds),
         "no-handover": Tunable(ThresholdPolicy, thresholds),

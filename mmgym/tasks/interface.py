@@ -26,6 +26,8 @@ class Tunable(NamedTuple):
 
     A rule with several numbers has a row for each setting.
     """
+    counts: tuple[int, ...] = ()
+    """Which of its numbers are whole."""
 
 
 class Task(ABC):
