@@ -61,7 +61,8 @@ def draw_site(town: Town, draw: SiteDraw, rng: np.random.Generator) -> Layout | 
     """A site with its walks and neighbours, or None if no facade has room for them."""
     reach_m = float(np.clip(0.8 * draw.routes.lengths_m[1], *_REACH_M))
     for mount, ground in _open_sites(town, reach_m, rng):
-        mounts = [_mast_near(mount, ground, rng) if rng.random() < draw.mast_share else mount]
+        on_mast = rng.random() < draw.mast_share
+        mounts = [_mast_near(mount, town.block, ground, rng) if on_mast else mount]
         if draw.neighbours:
             scouts = draw.routes._replace(walks=_SCOUTS)
             if not (ways_m := draw_routes(scouts, ground, town.block, mounts, rng)):
@@ -87,10 +88,12 @@ def site_by(block: Block, walks_m: tuple[Floats, ...], rng: np.random.Generator)
     return Layout(block, best.position_m, best.azimuth_deg, walks_m, is_site=True)
 
 
-def _mast_near(mount: Mount, ground: Ground, rng: np.random.Generator) -> Mount:
+def _mast_near(mount: Mount, block: Block, ground: Ground, rng: np.random.Generator) -> Mount:
     ranges_m = np.hypot(*(ground.cells_m - mount.position_m[:2]).T)
     xy_m = ground.cells_m[rng.choice(np.flatnonzero(ranges_m < _MAST_M))]
-    return Mount(np.append(xy_m, mount.position_m[2]), rng.uniform(0, 360))
+    mast = Mount(np.append(xy_m, mount.position_m[2]), rng.uniform(0, 360))
+    # The middle of a cell at the edge of the open ground may lie just inside a wall.
+    return mount if block.entered_by(shapely.Point(xy_m), height_m=mount.position_m[2]) else mast
 
 
 def _open_sites(
