@@ -44,8 +44,8 @@ def test_samples_run(page, tmp_path, request):
             program += code
         for line in re.findall(r"^mmgym (.*)", code, re.M) if language == "sh" else []:
             arguments = shlex.split(line, comments=True)
-            cli(*arguments, *SHORTER.get(arguments[0], []), cwd=tmp_path)
-    forked("-c", program, cwd=tmp_path)
+            cli(*arguments, *SHORTER.get(arguments[0], []), cwd=tmp_path, brief=True)
+    forked("-c", program, cwd=tmp_path, brief=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -14,6 +14,7 @@ Record: TypeAlias = Any
 
 # Compiled code never allocates, so it runs without Numba's reference counting (``_nrt``).
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SPECIALISED: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 def inline(function: Function) -> Function:
@@ -34,6 +35,11 @@ def kernel(function: Function) -> Function:
 
 
 def specialise(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
-    """A kernel's machine code for arguments of the example's types, which it does not check."""
-    signature = tuple(numba.typeof(argument) for argument in example)
-    return function.compile(signature)  # type: ignore[attr-defined]
+    """A kernel's machine code for arguments of the example's types, which it does not check.
+
+    Working those out is slow, so a kernel is taken to have the types of its first example.
+    """
+    if function not in _SPECIALISED:
+        signature = tuple(numba.typeof(argument) for argument in example)
+        _SPECIALISED[function] = function.compile(signature)  # type: ignore[attr-defined]
+    return _SPECIALISED[function]

@@ -57,8 +57,8 @@ class A3Policy(_HandoverRule):
     number. The count clears itself when an episode starts, and after a handover.
     """
 
-    hysteresis_db: float = 3.0
-    trigger_steps: float = 0
+    hysteresis_db: float
+    trigger_steps: float
     _ahead: dict[tuple[int, ...], NDArray[np.int64]] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )

@@ -22,7 +22,7 @@ def _a3_settings(seen: Observations, simulation: Simulation) -> Floats:
 
 class HandoverTask(TrackingTask):
     rule, rule_title = "a3", "A3 rule"
-    twin, compared = A3Policy(0, 6), ("oracle",)
+    twin, compared = A3Policy(0, 6, 0), ("oracle",)
     other_rules = TrackingTask.baselines
     baselines: ClassVar[Mapping[str, Tunable | Policy]] = {
         "a3": Tunable(A3Policy, _a3_settings, counts=(2,)),

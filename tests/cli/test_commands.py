@@ -167,7 +167,15 @@ def test_compare_on_real_data(data, tmp_path, name):
     text = (ROOT / f"docs/examples/{name}.toml").read_text(encoding="utf-8")
     (tmp_path / "scenario.toml").write_text(text.replace('"data/', f'"{data}/'), encoding="utf-8")
     done = cli(
-        "compare", "scenario.toml", "--steps", 25_600, "--episodes", 200, "--json", cwd=tmp_path
+        "compare",
+        "scenario.toml",
+        "--steps",
+        25_600,
+        "--episodes",
+        200,
+        "--json",
+        cwd=tmp_path,
+        brief=True,
     )
     policies = json.loads(done.stdout)["policies"]
     assert (

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pandas
@@ -184,11 +185,12 @@ def test_tidy_rows_and_the_report(tmp_path):
         results.write_report(tmp_path)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_million_episodes_stay_under_a_gigabyte():
     program = """
-import resource, mmgym
+import re, mmgym
 results = mmgym.evaluate("threshold:0.6", episodes=10**6, references=False)
-print(len(results.per_episode()["return"]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+print(len(results.per_episode()["return"]), int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) // 1024)
 """
     episodes, megabytes = map(int, python("-c", program).stdout.split())
     assert episodes == 10**6

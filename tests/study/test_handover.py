@@ -51,7 +51,8 @@ def test_a3_waits_for_each_neighbour_by_itself(trigger_steps):
 
 def test_the_strongest_and_the_nearest_station_serve():
     for seen, info in steps_of("strongest:0.6", 0):
-        assert info["station"] == max(levels := levels_db(seen), key=levels.get)
+        levels = levels_db(seen)
+        assert info["station"] == max(levels, key=levels.get)
     for _, info in steps_of("nearest:0.6", 0, location_error_m=0):
         assert (
             info["station"]
@@ -79,7 +80,16 @@ def test_handovers_ping_pongs_and_outage_are_those_of_the_environment():
 def test_the_commands_pick_the_task_from_the_scenario(tmp_path):
     street = "paper-narrow", "--set", "neighbours=[{}, {}]", "--set", "scene.grid_m=10"
     done = cli(
-        "compare", *street, "--steps", 128_000, "--episodes", 300, "--out", "out", cwd=tmp_path
+        "compare",
+        *street,
+        "--steps",
+        128_000,
+        "--episodes",
+        300,
+        "--out",
+        "out",
+        cwd=tmp_path,
+        brief=True,
     )
     assert done.stdout.startswith("ppo beats the tuned A3 rule")
     figures = json.loads((tmp_path / "out/results.json").read_text())["policies"]

@@ -15,13 +15,16 @@ IMPORTED = (
 METHOD = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 
 
-def forked(*arguments, status=0, cwd=None):
-    """As ``python`` with the arguments ``-m MODULE ...``, ``-c PROGRAM`` or ``FILE``."""
+def forked(*arguments, status=0, cwd=None, brief=False):
+    """As ``python`` with the arguments ``-m MODULE ...``, ``-c PROGRAM`` or ``FILE``.
+
+    ``brief`` tunes rules on fewer episodes, for a test that does not turn on their last digit.
+    """
     context, arguments = multiprocessing.get_context(METHOD), list(map(str, arguments))
     context.set_forkserver_preload(list(IMPORTED))
     with tempfile.TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("out", "err")]
-        work = arguments, Path(cwd or Path.cwd()).resolve(), dict(os.environ), streams
+        work = arguments, Path(cwd or Path.cwd()).resolve(), dict(os.environ), streams, brief
         process = context.Process(target=_run, args=work)
         process.start()
         process.join()
@@ -30,7 +33,11 @@ def forked(*arguments, status=0, cwd=None):
     return subprocess.CompletedProcess(arguments, status, out, err)
 
 
-def _run(arguments, cwd, environment, streams):
+def _run(arguments, cwd, environment, streams, brief):
+    if brief:
+        from mmgym.study import tuning
+
+        tuning._EPISODES = {goal: episodes // 10 for goal, episodes in tuning._EPISODES.items()}
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)

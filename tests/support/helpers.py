@@ -61,6 +61,6 @@ def python(*arguments, status=0, **options):
 
 def cli(*arguments, **options):
     """Run a command in a process of its own: a forked one, unless it needs its own start-up."""
-    if options.keys() <= {"cwd", "status"}:
+    if options.keys() <= {"cwd", "status", "brief"}:
         return forked("-m", "mmgym", *arguments, **options)
     return python("-m", "mmgym", *arguments, **options)
