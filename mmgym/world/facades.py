@@ -80,6 +80,8 @@ def draw_mounts(facades: Facades, block: Block, rng: np.random.Generator) -> Ite
     ahead = shapely.linestrings(np.stack([xy_m, xy_m + _CLEAR_AHEAD_M * normals], axis=1))
     for index in np.flatnonzero(~block.touches(ahead)):
         position_m = np.append(xy_m[index], z_m[index]).round(2)
+        if block.entered_by(shapely.Point(position_m[:2])):  # Rounding took it into the next wall.
+            continue
         yield Mount(position_m, round(float(azimuths_deg[index]) % 360, 1))
 
 

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import mmgym
 from mmgym.engine.simulation import build_simulation
+from mmgym.world.buildings import Block, Building
+from mmgym.world.facades import Facades, draw_mounts
 from mmgym.world.geometry import lattice_within, without
 from mmgym.world.walks import resample
 
@@ -128,3 +130,11 @@ def test_a_single_bounce_is_found_again_from_its_angles():
 def test_a_ring_that_crosses_itself_can_be_taken_away():
     bow_tie = shapely.Polygon([(1, 1), (3, 3), (3, 1), (1, 3)])
     assert without(shapely.box(0, 0, 2.5, 4), bow_tie).area == pytest.approx(10 - 1 - 0.25)
+
+
+def test_a_mount_that_rounding_would_take_into_the_next_wall_is_passed_over():
+    """The first building's south wall has its mounts on y = −0.504, a hair off the second's."""
+    shapes = shapely.box(0, -0.004, 40, 10), shapely.box(0, -0.502, 40, -0.1)
+    block = Block([Building(shape, 20.0, "brick", "") for shape in shapes])
+    mounts = list(draw_mounts(Facades.of(block.footprints), block, np.random.default_rng(0)))
+    assert mounts and not block.indoors(np.array([mount.position_m for mount in mounts])).any()
