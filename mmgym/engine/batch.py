@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmgym.engine import handover, kernel
-from mmgym.engine.dynamics import EPISODE
+from mmgym.engine.episode import EPISODE
 from mmgym.engine.lookups import Lookups
 from mmgym.engine.observation import Entry, Observations, entries
 from mmgym.engine.simulation import Simulation

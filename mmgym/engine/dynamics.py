@@ -1,7 +1,4 @@
-"""One episode's state and dynamics, in compiled code.
-
-Chance is a function of the episode's key and the step alone, so actions cannot change it.
-"""
+"""One episode's moves, queries and pilots, in compiled code."""
 
 import math
 from typing import Any
@@ -9,130 +6,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgym.engine import draws, prefetch
+from mmgym.engine.episode import FADING
 from mmgym.engine.lookups import Lookups
-from mmgym.jit import chance, lanes
-from mmgym.jit.chance import Key
+from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline, routine
-from mmgym.jit.functions import cos_sin, exp2
+from mmgym.jit.functions import exp2
 from mmgym.jit.lanes import QUAD, WIDTH, Lanes
-from mmgym.jit.records import record
-from mmgym.limits import GAUSSIAN_CUT
 from mmgym.radio import blockage, link, skeletons, turning
 
-_LANES, _XY = ("f4", WIDTH), ("f4", 2)
-EPISODE = record(
-    amplitude=_LANES,
-    pilot_error=_LANES,
-    pilots=_LANES,
-    reference=_LANES,
-    normal_re=("f4", 2 * WIDTH),
-    normal_im=("f4", 2 * WIDTH),
-    key="u8",
-    near="i8",
-    query_cost="f8",
-    walk="u4",
-    antennas="u4",
-    point="u4",
-    skeleton="u4",
-    step="i4",
-    age="i4",
-    queries="i4",
-    location_error_m="f4",
-    reference_norm="f4",
-    snr="f4",
-    distance="f4",
-    ended="?",
-    estimate_m=_XY,
-    last_estimate_m=_XY,
-    drift=("f4", QUAD),
-    query_estimate_m=_XY,
-    seed="u8",
-    number="i8",
-    slot="u4",
-    station="u4",
-    error_memory="f4",
-    scale="f4",
-    power_share="f4",
-)
-"""``pilots`` and ``reference`` are the amplitudes of H_i and H_0.
-
-``slot`` is the database's slot behind ``skeleton``. ``power_share`` is what the episode's excess
-loss leaves of the tabulated powers, and ``scale`` takes an amplitude to the channel's units.
-"""
-
-FADING = QUAD
-"""Where the 16 paths' fading starts among a point's 32 draws from CN(0, 1).
-
-The first four draws are for the first four pilots and the location error, and the last twelve for
-further pilots. In that order, most points need only the first sixteen to be drawn at all.
-"""
-
-_WALK, _ANTENNAS, _RADIUS, _COST, _OBSTACLES, _STEPS = range(6)
-_MORE, HANDOVER, LEVELS, SAMPLES = range(2**32, 2**32 + 4)
-"""The branches of an episode's key. The last four are past those of all steps."""
-_CACHED_POINTS = 256
 _SILENCE = np.zeros(WIDTH, np.float32)
-_OCTAVES_PER_DB = math.log2(10) / 20
-"""Of an amplitude."""
 
 
 @routine
 def begin(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
     """Draw the seed's next episode, and fetch the free skeleton at point 0."""
-    draw_episode(lookups, episode)
-    draw_obstacles(lookups, episode, groups)
+    draws.draw_episode(lookups, episode)
+    draws.draw_obstacles(lookups, episode, groups)
     advance(lookups, episode, groups)
     fetch(lookups, episode)
     adopt(lookups, episode)
 
 
 @inline
-def draw_episode(lookups: Lookups, episode: Record) -> None:
-    """The walk and the settings, which are the same for each station. Their fading is not."""
-    settings = lookups.settings[0]
-    key = chance.branch(chance.branch(episode.seed, 0), episode.number)
-    stations, walks = settings.stations, len(lookups.walks) // settings.stations
-    number = int(between(0, walks, key, _WALK))
-    if settings.walks_in_turn:
-        number = (np.int64(episode.seed % Key(walks)) + episode.number) % walks
-    choice = int(between(0, len(lookups.antennas) // stations, key, _ANTENNAS))
-    episode.walk = number * stations + episode.station
-    episode.antennas = choice * stations + episode.station
-    radii_m, costs = settings.location_error_m, settings.query_cost
-    episode.location_error_m = between(radii_m[0], radii_m[1], key, _RADIUS)
-    episode.query_cost = between(costs[0], costs[1], key, _COST)
-
-    more, through = chance.branch(key, _MORE), 1.0
-    if settings.loss_range_db:
-        through = 10 ** (-between(0, settings.loss_range_db, more, 0) / 20)
-    episode.power_share = through**2
-    episode.scale = lookups.antennas[episode.antennas].scale * through
-    episode.error_memory = 0
-    if settings.correlation_m:
-        episode.error_memory = math.exp(
-            -lookups.walks[episode.walk].step_m / settings.correlation_m
-        )
-    episode.key = chance.branch(more, episode.station) if episode.station else key
-    episode.number += 1
-    episode.step, episode.queries, episode.ended = -1, 0, False
-
-
-@inline
-def draw_obstacles(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
-    key = chance.branch(episode.key, _OBSTACLES)
-    blockage.place(groups, lookups.strips, lookups.walks[episode.walk], lookups.settings[0], key)
-
-
-@inline
-def between(low: float, high: float, key: Key, index: int) -> float:
-    return low + (high - low) * chance.uniform(chance.branch(key, index))
-
-
-@inline
 def advance(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
     """Move to the next point, and draw its channel, pilot errors and position estimate."""
     move_on(lookups, episode)
-    draw_errors(lookups, episode)
+    draws.draw_errors(lookups, episode)
     spot(lookups, episode, groups)
     block(lookups, episode, groups)
     attenuate(lookups, episode)
@@ -143,40 +43,9 @@ def move_on(lookups: Lookups, episode: Record) -> None:
     episode.step += 1
     episode.age += 1
     episode.point = lookups.walks[episode.walk].first_point + episode.step
-    if is_large(lookups):
-        prefetch_legs(lookups, lookups.walk_points[episode.point])
-    draw_fading(lookups, episode)
-
-
-@inline
-def draw_fading(lookups: Lookups, episode: Record) -> None:
-    settings, point = lookups.settings[0], lookups.walk_points[episode.point]
-    few = point.paths <= WIDTH - FADING and skeleton_size(lookups) <= FADING
-    for half in range(1 if few else 2):
-        re, im = chance.complex_normals(
-            chance.branch(episode.key, _STEPS + 2 * episode.step + half)
-        )
-        lanes.store(episode.normal_re, half * WIDTH, re)
-        lanes.store(episode.normal_im, half * WIDTH, im)
-    if not settings.rayleigh:
-        re, im = cos_sin(lanes.load(lookups.phases[episode.point], 0))
-        if settings.rician:
-            direct = lanes.indices() == point.direct
-            steady = lanes.where(direct, settings.steady, 0)
-            scattered = lanes.where(direct, settings.scattered, 1)
-            re = re * steady + lanes.load(episode.normal_re, FADING) * scattered
-            im = im * steady + lanes.load(episode.normal_im, FADING) * scattered
-        lanes.store(episode.normal_re, FADING, re)
-        lanes.store(episode.normal_im, FADING, im)
-
-
-@inline
-def draw_errors(lookups: Lookups, episode: Record) -> None:
-    settings, draws = lookups.settings[0], episode.normal_re
-    normal = lanes.where(lanes.indices() < FADING, lanes.load(draws, 0), lanes.load(draws, WIDTH))
-    octaves = normal * (np.float32(math.sqrt(2) * _OCTAVES_PER_DB) * settings.pilot_error_db)
-    lanes.store(episode.pilot_error, 0, exp2(octaves))
-    _locate(episode, lookups.walk_points[episode.point], settings.gaussian)
+    if prefetch.is_worthwhile(lookups):
+        prefetch.legs(lookups, lookups.walk_points[episode.point])
+    draws.draw_fading(lookups, episode)
 
 
 @inline
@@ -207,67 +76,8 @@ def block(lookups: Lookups, episode: Record, groups: NDArray[Any]) -> None:
 def attenuate(lookups: Lookups, episode: Record) -> None:
     """Turn the losses in dB that ``block`` left in ``amplitude`` into the paths' amplitudes."""
     point = lookups.walk_points[episode.point]
-    through = exp2(lanes.load(episode.amplitude, 0) * -_OCTAVES_PER_DB) * episode.scale
+    through = exp2(lanes.load(episode.amplitude, 0) * -draws.OCTAVES_PER_DB) * episode.scale
     lanes.store(episode.amplitude, 0, lanes.load(point.amplitude, 0) * through)
-
-
-@inline
-def _locate(episode: Record, point: Record, gaussian: bool) -> None:
-    """Estimate the position.
-
-    The drift is a Gauss-Markov process in four dimensions. Its direction is uniform on the
-    3-sphere, whose shadow on a plane is uniform over the disk, however strong the correlation.
-    A Gaussian error is two of its axes, with the disk's mean square.
-    """
-    drift, memory = episode.normal_im, episode.error_memory
-    if memory:
-        kept = memory if episode.step else np.float32(0)
-        for axis in range(QUAD):
-            episode.drift[axis] = kept * episode.drift[axis] + np.sqrt(1 - kept**2) * drift[axis]
-            drift[axis] = episode.drift[axis]
-    x, y, z, w = drift[0], drift[1], drift[2], drift[3]
-    squared = x * x + y * y + z * z + w * w
-    if gaussian:
-        squared = max(np.float32(2), (x * x + y * y) * np.float32(1 / GAUSSIAN_CUT**2))
-    scale_m = episode.location_error_m / np.sqrt(squared)
-    episode.last_estimate_m[0] = episode.estimate_m[0]
-    episode.last_estimate_m[1] = episode.estimate_m[1]
-    episode.estimate_m[0] = point.forward_m + scale_m * x
-    episode.estimate_m[1] = point.left_m + scale_m * y
-
-
-@inline
-def is_large(lookups: Lookups) -> bool:
-    """Whether the tables are too large to stay in the cache, as a pool of streets is."""
-    return len(lookups.walk_points) > _CACHED_POINTS
-
-
-@inline
-def prefetch(lookups: Lookups, episode: Record) -> None:
-    """Start reading what the coming step needs."""
-    prefetch_point(lookups, episode)
-    lanes.prefetch(lookups.buckets, lookups.walk_points[episode.point].bucket)
-    prefetch_skeleton(lookups, episode)
-
-
-@inline
-def prefetch_point(lookups: Lookups, episode: Record) -> None:
-    lanes.prefetch(lookups.walk_points, episode.point + 1)
-    if not lookups.settings[0].rayleigh:
-        lanes.prefetch(lookups.phases[episode.point + 1], 0)
-
-
-@inline
-def prefetch_legs(lookups: Lookups, point: Record) -> None:
-    for row in range(point.first_legs, point.end_legs):
-        lanes.prefetch(lookups.legs, row)
-
-
-@inline
-def prefetch_skeleton(lookups: Lookups, episode: Record) -> None:
-    lanes.prefetch(lookups.skeletons.beams[episode.skeleton], 0)
-    lanes.prefetch(lookups.skeletons.stored[episode.skeleton], 0)
-    lanes.prefetch(lookups.skeletons.gram[episode.skeleton], 0)
 
 
 @inline
@@ -281,7 +91,7 @@ def fetch(lookups: Lookups, episode: Record) -> None:
         lanes.prefetch(lookups.stored_paths[episode.slot, -1], QUAD - 1)
     else:
         episode.skeleton = lookups.antennas[episode.antennas].first_skeleton + episode.slot
-        prefetch_skeleton(lookups, episode)
+        prefetch.skeleton(lookups, episode)
     episode.query_estimate_m[0] = episode.estimate_m[0]
     episode.query_estimate_m[1] = episode.estimate_m[1]
 
@@ -348,11 +158,6 @@ def sound(lookups: Lookups, episode: Record, skeleton: int) -> tuple[Lanes, Lane
 def channel(lookups: Lookups, episode: Record) -> link.Channel:
     point, re, im = lookups.walk_points[episode.point], episode.normal_re, episode.normal_im
     return link.Channel(point.paths, point.directions, episode.amplitude, re[FADING:], im[FADING:])
-
-
-@inline
-def skeleton_size(lookups: Lookups) -> int:
-    return lookups.settings[0].skeleton_size
 
 
 @inline

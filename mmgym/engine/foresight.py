@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.engine import dynamics
+from mmgym.engine import draws, dynamics
 from mmgym.engine.batch import Batch
-from mmgym.engine.dynamics import EPISODE, FADING
+from mmgym.engine.episode import EPISODE, FADING
 from mmgym.engine.hindsight import fetch_into, replay_space
 from mmgym.engine.lookups import Lookups
 from mmgym.jit import chance
@@ -80,9 +80,9 @@ def _redrawn(lookups: Lookups, space: _Space, i: int, sample: int) -> Record:
     """The episode at a point, with other luck."""
     space.states[-1] = space.states[i]
     other = space.states[-1]
-    other.key = chance.branch(chance.branch(other.key, dynamics.SAMPLES), sample)
-    dynamics.draw_fading(lookups, other)
-    dynamics.draw_errors(lookups, other)
+    other.key = chance.branch(chance.branch(other.key, draws.SAMPLES), sample)
+    draws.draw_fading(lookups, other)
+    draws.draw_errors(lookups, other)
     return other
 
 
@@ -98,10 +98,10 @@ def _sample_skeletons(lookups: Lookups, space: _Space, i: int) -> None:
 @inline
 def _add_mean_rates(lookups: Lookups, space: _Space, i: int) -> None:
     for sample in range(len(space.draws) * WIDTH):
-        other, draws = _redrawn(lookups, space, i, sample), space.draws[sample // WIDTH]
+        other, sampled = _redrawn(lookups, space, i, sample), space.draws[sample // WIDTH]
         for path in range(WIDTH):
-            draws[0, path, sample % WIDTH] = other.normal_re[FADING + path]
-            draws[1, path, sample % WIDTH] = other.normal_im[FADING + path]
+            sampled[0, path, sample % WIDTH] = other.normal_re[FADING + path]
+            sampled[1, path, sample % WIDTH] = other.normal_im[FADING + path]
     episode = space.states[i]
     channel, sides = dynamics.channel(lookups, episode), lookups.antennas[episode.antennas].sides
     for j in range(i + 1):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym import limits
-from mmgym.engine import dynamics, observation, stations
+from mmgym.engine import dynamics, observation, prefetch, stations
 from mmgym.engine.kernel import (
     INFO_KEYS,
     QUERY,
@@ -144,13 +144,15 @@ def _prefetch(
             episodes[min(k + 2, end - 1), station],
             episodes[min(k + 1, end - 1), station],
         )
-        dynamics.prefetch_point(lookups, later)
+        prefetch.next_point(lookups, later)
         lanes.prefetch(lookups.sync_beams[later.point + 1, 0], 0)
-        dynamics.prefetch_legs(
+        prefetch.legs(
             lookups, lookups.walk_points[min(sooner.point + 1, len(lookups.walk_points) - 1)]
         )
     lanes.prefetch(services, k + 2)
-    dynamics.prefetch(lookups, episodes[min(k + 1, end - 1), services[min(k + 1, end - 1)].serving])
+    prefetch.coming_step(
+        lookups, episodes[min(k + 1, end - 1), services[min(k + 1, end - 1)].serving]
+    )
     blockage.prefetch(groups[min(k + 1, end - 1)])
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mmgym.engine import dynamics, stations
 from mmgym.engine.batch import Batch, with_own_rows
-from mmgym.engine.dynamics import EPISODE
+from mmgym.engine.episode import EPISODE
 from mmgym.engine.lookups import Lookups
 from mmgym.engine.simulation import Simulation
 from mmgym.jit import lanes
@@ -18,12 +18,6 @@ from mmgym.jit.lanes import WIDTH
 from mmgym.radio import link
 from mmgym.radio.arrays import Phases, Sides, array_factor
 from mmgym.world.path_map import Floats
-
-
-class RateTable(NamedTuple):
-    rates_bps: Floats
-    steps: int
-    query_cost: float
 
 
 class StationRates(NamedTuple):
@@ -41,11 +35,6 @@ def replay_space(batch: Batch, rows: int) -> tuple[Lookups, NDArray[Any], NDArra
     episodes["number"] -= 1
     lookups = with_own_rows(batch.simulation.lookups, np.zeros(rows, EPISODE))
     return lookups, episodes, batch.groups[0].copy()
-
-
-def rate_tables(batch: Batch) -> Iterator[RateTable]:
-    """Those of the first station."""
-    return (RateTable(t.by_station_bps[0], t.steps, t.query_cost) for t in station_rates(batch))
 
 
 def station_rates(batch: Batch) -> Iterator[StationRates]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgym.engine import dynamics
+from mmgym.engine import draws, dynamics, prefetch
 from mmgym.engine.lookups import Lookups
 from mmgym.engine.observation import Observations, observe
 from mmgym.jit import lanes
@@ -60,8 +60,8 @@ def step(arguments: Arguments, first: int, end: int) -> None:
                 dynamics.begin(lookups, episode, groups[start + bit])
                 episode.snr = episode.distance = 0
             else:
-                if dynamics.is_large(lookups):
-                    dynamics.prefetch(lookups, episode)
+                if prefetch.is_worthwhile(lookups):
+                    prefetch.coming_step(lookups, episode)
                 querying |= ((action == QUERY) & may_query(lookups, episode)) << bit
                 episode.ended = episode.step == lookups.walks[episode.walk].steps
             active, moving = active | 1 << bit, moving | (not episode.ended) << bit
@@ -76,7 +76,7 @@ def step(arguments: Arguments, first: int, end: int) -> None:
             dynamics.move_on(lookups, episodes[k])
             blockage.prefetch(groups[k])
         for k in members(moving, start):
-            dynamics.draw_errors(lookups, episodes[k])
+            draws.draw_errors(lookups, episodes[k])
             dynamics.spot(lookups, episodes[k], groups[k])
         for k in members(moving, start):
             dynamics.block(lookups, episodes[k], groups[k])

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym import limits
-from mmgym.engine import dynamics
 from mmgym.engine.lookups import Lookups
 from mmgym.jit import lanes
 from mmgym.jit.decorators import Record, inline
@@ -127,7 +126,7 @@ def _observe_beams(lookups: Lookups, episode: Record, out: Observations) -> Lane
     A beam that is not held reads 0 throughout.
     """
     stored, quad = lookups.skeletons.stored[episode.skeleton], lanes.indices() >> 2
-    size, best = dynamics.skeleton_size(lookups), lanes.floats(-np.inf)
+    size, best = lookups.settings[0].skeleton_size, lanes.floats(-np.inf)
     for beam in range(0, size, QUAD):
         pilots, expected = (
             lanes.load_quad(episode.pilots, beam),

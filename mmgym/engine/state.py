@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym.engine.batch import Batch
-from mmgym.engine.dynamics import FADING
+from mmgym.engine.episode import FADING
 from mmgym.jit.functions import HALF_TURN
 from mmgym.world.path_map import Floats
 

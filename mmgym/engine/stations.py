@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgym import limits
-from mmgym.engine import dynamics
+from mmgym.engine import draws, dynamics
 from mmgym.engine.lookups import Lookups
 from mmgym.jit import chance, lanes
 from mmgym.jit.decorators import Record, inline, routine
@@ -42,9 +42,9 @@ def begin(lookups: Lookups, episodes: NDArray[Any], groups: NDArray[Any], servic
     for station in range(len(episodes)):
         episode = episodes[station]
         episode.seed, episode.number, episode.station = seed, number, station
-        dynamics.draw_episode(lookups, episode)
-    dynamics.draw_obstacles(lookups, first, groups)
-    service.handover_cost = dynamics.between(costs[0], costs[1], first.key, dynamics.HANDOVER)
+        draws.draw_episode(lookups, episode)
+    draws.draw_obstacles(lookups, first, groups)
+    service.handover_cost = draws.between(costs[0], costs[1], first.key, draws.HANDOVER)
     service.serving, service.left, service.since_handover, service.handovers = 0, -1, -1, 0
     advance(lookups, episodes, groups, service)
     for station in range(len(episodes)):
@@ -62,7 +62,7 @@ def advance(
     for station in range(len(episodes)):
         dynamics.move_on(lookups, episodes[station])
     for station in range(len(episodes)):
-        dynamics.draw_errors(lookups, episodes[station])
+        draws.draw_errors(lookups, episodes[station])
         dynamics.spot(lookups, episodes[station], groups)
     for station in range(len(episodes)):
         dynamics.block(lookups, episodes[station], groups)
@@ -96,7 +96,7 @@ def _measure_levels(lookups: Lookups, episodes: NDArray[Any], service: Record) -
         )
         averaged, _ = link.sound(dynamics.channel(lookups, episode), beams, sides)
         powers = lanes.where(lanes.indices() == station, lanes.largest(averaged), powers)
-    key = chance.branch(chance.branch(first.key, dynamics.LEVELS), first.step)
+    key = chance.branch(chance.branch(first.key, draws.LEVELS), first.step)
     errors_db = chance.complex_normals(key)[0] * (math.sqrt(2) * lookups.settings[0].pilot_error_db)
     lanes.store(service.levels_db, 0, log(powers + 1) * (10 / math.log(10)) + errors_db)
 

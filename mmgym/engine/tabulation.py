@@ -49,6 +49,16 @@ class _Inputs(NamedTuple):
     skeleton_size: int
 
 
+class _Station(NamedTuple):
+    number: int
+    ends: Ends
+    first: Street
+    """The street as the first station sees it, in whose frame the obstacles are."""
+    walk: NDArray[Any]
+    """What the station's rows of the walk table share."""
+    buckets: NDArray[Any]
+
+
 def build_lookups(scenario: Scenario, streets: tuple[Street, ...]) -> Lookups:
     density, size = scenario.obstacles.density_per_m2, scenario.task.skeleton_size
     inputs = _Inputs(scenario.radio, tuple(scenario.stations), scenario.walk, density, size)
@@ -79,21 +89,11 @@ class _Builder:
         self._rows: dict[str, int] = {}
 
     def add_street(self, street: Street) -> None:
-        inputs, elements = self._inputs, int(self._sides.prod(axis=2).max())
-        stations = [
-            Ends(view, element, inputs.walk, inputs.radio.link_budget_db, elements)
-            for view, (_, element) in zip(
-                (street, *street.neighbours), inputs.stations, strict=True
-            )
-        ]
-        blanks = [self._add_database(ends, k, street) for k, ends in enumerate(stations)]
+        stations = [self._add_station(street, k) for k in range(len(self._inputs.stations))]
         for number in range(len(street.walks)):
             obstacles = self._add_free_ground(street, number)
-            for station, (ends, blank) in enumerate(zip(stations, blanks, strict=True)):
-                walk, buckets = blank[0].copy(), blank[1]
-                for name, value in obstacles.items():
-                    walk[name] = value
-                self._add_walk(ends, station, street, number, walk, buckets)
+            for station in stations:
+                self._add_walk(station, number, obstacles)
 
     def finish(self) -> Lookups:
         choices, stations, _ = self._sides.shape
@@ -110,11 +110,10 @@ class _Builder:
         self._rows[table] = first + len(rows)
         return first
 
-    def _add_database(
-        self, ends: Ends, station: int, first: Street
-    ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Returns what the station's rows of the walk table share, and its buckets."""
-        street, walk = ends.street, np.zeros(1, WALK)
+    def _add_station(self, first: Street, number: int) -> _Station:
+        inputs, street, walk = self._inputs, (first, *first.neighbours)[number], np.zeros(1, WALK)
+        element, elements = inputs.stations[number][1], int(self._sides.prod(axis=2).max())
+        ends = Ends(street, element, inputs.walk, inputs.radio.link_budget_db, elements)
         stored = np.unique(street.path_map.point)
         order, axis, buckets = sort_into_buckets(_array_frame(street, stored))
         walk["first_bucket"] = self._append("buckets", buckets)
@@ -128,8 +127,8 @@ class _Builder:
         self._append("map_points", stored[order])
         beams = self._rows["map_points"] * len(self._sides) * self._inputs.skeleton_size
         limits.check(beams, limits.SKELETON_BEAMS, "beams (points × array choices × skeleton size)")
-        self._add_skeletons(ends, station, stored[order])
-        return walk, buckets
+        self._add_skeletons(ends, number, stored[order])
+        return _Station(number, ends, first, walk, buckets)
 
     def _add_skeletons(self, ends: Ends, station: int, points: Indices) -> None:
         paths, radio = ends.skeleton_paths(points, self._inputs.skeleton_size), self._inputs.radio
@@ -156,15 +155,15 @@ class _Builder:
             "first_strip": [*starts, self._rows["strips"]],
         }
 
-    def _add_walk(
-        self,
-        ends: Ends,
-        station: int,
-        first: Street,
-        number: int,
-        walk: NDArray[Any],
-        buckets: NDArray[Any],
-    ) -> None:
+    def _add_walk(self, station: _Station, number: int, obstacles: dict[str, Any]) -> None:
+        ends, first, buckets, walk = (
+            station.ends,
+            station.first,
+            station.buckets,
+            station.walk.copy(),
+        )
+        for name, value in obstacles.items():
+            walk[name] = value
         street, points = ends.street, ends.street.walks[number]
         paths = street.path_map.strongest(points, WIDTH)
         rows, directions = _walk_points(ends, points, paths), ends.true_cosines(points, paths)
@@ -180,7 +179,7 @@ class _Builder:
         self._append("phases", _propagation_phases(street, paths))
         self._append("walks", walk)
         self._append(
-            "sync_beams", _sync_beams(directions, rows["amplitude"], self._sides[:, station])
+            "sync_beams", _sync_beams(directions, rows["amplitude"], self._sides[:, station.number])
         )
 
 
