@@ -11,6 +11,7 @@ from pydantic import Field
 from mmgym.engine.handover import entries_of
 from mmgym.errors import InputError, suggest
 from mmgym.policies.inputs import Kind
+from mmgym.policies.loading import shipped_agents
 from mmgym.scenario import Scenario, load_scenario
 from mmgym.scenario.validation import Settings, added, validated
 from mmgym.study.objectives import Objective
@@ -97,7 +98,7 @@ class Job(Settings):
         return [load_scenario(self.scenario, changes) for changes in self.recipe.mix or [{}]]
 
     @pydantic.model_validator(mode="after")
-    def _learns_something(self) -> Self:
+    def _can_be_trained(self) -> Self:
         starts = self.recipe.options_for(self.objective).get("learning_starts", 0)
         if starts >= self.steps:
             raise ValueError(
@@ -105,6 +106,8 @@ class Job(Settings):
             )
         if len(self.recipe.mix) > self.recipe.envs:
             raise ValueError("the recipe's mix has more parts than it has envs")
+        if any(entries_of(one) != entries_of(self.scenario) for one in self.scenarios()):
+            raise ValueError("the recipe's mix cannot change the skeleton's size or the neighbours")
         return self
 
     @pydantic.model_validator(mode="after")
@@ -134,7 +137,10 @@ def load_recipe(name: str, folder: Path | None = None) -> Recipe:
         raise InputError(
             f"{name} is neither an algorithm nor a recipe file; {suggest(name, known)}"
         )
-    return validated(Recipe, read_toml(path), str(path))
+    recipe = validated(Recipe, read_toml(path), str(path))
+    if recipe.start is None or recipe.start in shipped_agents():
+        return recipe
+    return recipe.model_copy(update={"start": str(local_path(recipe.start, path.parent))})
 
 
 def make_job(

@@ -21,6 +21,14 @@ _GLOBAL_GENERATORS = threading.Lock()
 """Stable-Baselines3 draws from the process's generators, which two rounds must not share."""
 
 
+def rehearse(job: Job) -> None:
+    """Raise what the first round would, short of training."""
+    with _GLOBAL_GENERATORS:
+        model = models.build_model(job, TrainingEnv(job), 0, 0, job.steps)
+        if job.recipe.start:
+            models.begin_from(model, job)
+
+
 def train_round(job: Job, last: Checkpoint) -> Checkpoint:
     recipe, number, done = job.recipe, len(last.history), last.steps
     steps = min(job.round_steps, job.steps - done)

@@ -10,7 +10,7 @@ from typer import Option
 
 from mmgym import files
 from mmgym.cli import options
-from mmgym.cli.training import kept_of, train_into
+from mmgym.cli.training import kept_of, recipe_for, train_into
 from mmgym.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def compare(
     options.allow_local_imports()
     goal, folder = Objective(objective), options.folder_for("compare", out)
     task = task_of(options.scenario_of(scenario, sets))
-    recipe = jobs.load_recipe(algo or task.recipe)
+    recipe = recipe_for(algo, task, None if overwrite else folder / "ppo")
     job = jobs.make_job(task.scenario, recipe, steps=steps, seed=training_seed, objective=goal)
     agent = recipe.algorithm
     if (folder / "results.json").exists() or not runs.holds(folder / agent, job):

@@ -1,6 +1,6 @@
 """The commands that train: train and sweep."""
 
-from contextlib import closing
+import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +11,8 @@ from mmgym.cli import options
 from mmgym.errors import InputError
 
 if TYPE_CHECKING:
-    from mmgym_agents.jobs import Job
+    from mmgym.tasks import Task
+    from mmgym_agents.jobs import Job, Recipe
     from mmgym_agents.runs import Run
 
 
@@ -45,7 +46,7 @@ def train(
         job = runs.stored_job(folder)
     else:
         task, goal = task_of(options.scenario_of(scenario, sets)), Objective(objective)
-        recipe = jobs.load_recipe(algo or task.recipe)
+        recipe = recipe_for(algo, task, None if overwrite else folder)
         job = jobs.make_job(
             task.scenario, recipe, steps=steps, seed=seed, objective=goal, hide=hide or ()
         )
@@ -62,6 +63,18 @@ def train(
         f"queries.\nTest it with: mmgym evaluate {folder / 'scenario.toml'} --policy {folder}"
     )
     options.show(text, {"run": str(folder), "best_round": figures}, as_json)
+
+
+def recipe_for(algo: str | None, task: "Task", folder: Path | None) -> "Recipe":
+    """The one named, or else the task's; but a run begun when "ppo" was the default keeps that."""
+    from mmgym_agents import jobs, runs
+
+    if algo is None and folder is not None and runs.exists(folder):
+        with contextlib.suppress(InputError):
+            stored, former = runs.stored_job(folder).recipe, jobs.load_recipe("ppo")
+            if stored == former.model_copy(update={"steps": stored.steps}):
+                return former
+    return jobs.load_recipe(algo or task.recipe)
 
 
 def kept_of(folder: Path) -> str:
@@ -83,10 +96,10 @@ def _how_to_resume(folder: Path) -> str:
 
 
 def train_into(folder: Path, job: "Job", overwrite: bool) -> "Run":
-    from mmgym.tasks import task_of
-    from mmgym_agents import runs
+    from mmgym_agents import rounds, runs
 
-    task_of(job.scenario)  # A bad scenario must not cost the user an earlier run.
+    if overwrite or not runs.exists(folder):
+        rounds.rehearse(job)  # A bad scenario or recipe must not cost the user an earlier run.
     with files.locked(folder):
         if overwrite:
             runs.clear(folder)
@@ -120,7 +133,7 @@ def sweep(
     advice = f"what is finished is kept in {folder}; go on with: {options.command_again(folder)}"
     with (
         options.on_interrupt(lambda: advice),
-        closing(pool),
+        contextlib.closing(pool),
         files.locked(folder),
         options.progress_bar("Sweeping", plan.calls) as report,
     ):

@@ -55,6 +55,8 @@ class ExhaustiveSearch(Reference):
         return step
 
     def check_fit(self, simulation: Simulation) -> None:
+        if simulation.scenario.neighbours:
+            raise PolicyError("exhaustive and matched search one base station, and not neighbours")
         if self.pilots_per_step(simulation) > _MOST_CODEWORD_PAIRS:
             raise PolicyError(f"exhaustive search takes up to {_MOST_CODEWORD_PAIRS:,} beam pairs")
 

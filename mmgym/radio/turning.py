@@ -24,6 +24,9 @@ StoredPaths = NDArray[np.float32]
 """(n, ROWS, L): the departures' cosines, the arrivals' angles in the world, and the SNRs."""
 _BASE_U, _BASE_V, _AZIMUTH_DEG, _ZENITH_DEG, _SNR = range(ROWS := 5)
 
+_LEAST_SNR = 1e-30
+"""Keeps a very weak path from underflowing to none in single precision."""
+
 Quartet = tuple[Lanes, Lanes, Lanes, Lanes]
 """The four cosines or phases of a skeleton's paths or beams, one of them in each lane."""
 
@@ -37,6 +40,7 @@ class Handset(NamedTuple):
 
 def store_paths(departures: Floats, arrivals_deg: Floats, snr: Floats) -> StoredPaths:
     """From (n, L, 2) cosines, (n, L, 2) azimuths and zeniths, and (n, L) SNRs."""
+    snr = np.where(snr > 0, snr.clip(_LEAST_SNR), 0)
     directions, snr = skeletons.padded(np.concatenate([departures, arrivals_deg], axis=-1), snr)
     return np.concatenate([directions.swapaxes(1, 2), snr[:, None]], axis=1, dtype=np.float32)
 

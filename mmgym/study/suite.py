@@ -114,7 +114,8 @@ def run_suite(
             task = task_of(entry.load())
             rules = _rules(stored_rules(name)[entry.name], task)
             entered = {
-                key: rules[p] if is_tuned_first(p, task) else p for key, p in policies.items()
+                key: _stored(p, rules) if is_tuned_first(p, task) else p
+                for key, p in policies.items()
             }
             strongest = next(rule for rule in rules if rule != task.rule)
             entered |= {f"{rule} (tuned)": rules[rule] for rule in (task.rule, strongest)}
@@ -124,6 +125,14 @@ def run_suite(
             )
     left_out = tuple(entry.name for entry in suite.tasks if entry.name not in played)
     return SuiteOutcome(name, tuple(policies), played, left_out)
+
+
+def _stored(rule: str, rules: Mapping[str, Candidate]) -> Candidate:
+    if rule not in rules:
+        raise PolicyError(
+            f"this suite has no tuned {rule}; give its numbers, or {suggest(rule, rules)}"
+        )
+    return rules[rule]
 
 
 def _rules(returns: Mapping[str, float], task: Task) -> dict[str, Candidate]:

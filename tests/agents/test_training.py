@@ -15,7 +15,7 @@ from mmgym.policies.inputs import Inputs
 from mmgym.study import objectives
 from mmgym.study.objectives import Objective
 from mmgym.tasks import task_of
-from mmgym_agents import jobs, models
+from mmgym_agents import jobs, models, runs
 from mmgym_agents.checkpoints import Checkpoint
 from mmgym_agents.rounds import train_round
 from mmgym_agents.training_env import TrainingEnv
@@ -222,3 +222,33 @@ def test_a_run_is_never_overwritten_unasked(run):
     with files.locked(run):
         assert "another mmgym process" in cli(*same, "--overwrite", cwd=run.parent, status=2).stderr
     assert tiny.weights(run) == before
+
+
+def test_a_run_begun_with_the_former_default_resumes_by_its_own_command(tmp_path):
+    job = jobs.make_job(
+        mmgym.load_scenario(),
+        jobs.load_recipe("ppo"),
+        steps=12_800,
+        seed=1,
+        objective=Objective.RETURN,
+    )
+    runs.Run(tmp_path, job, "")
+    cli("train", "--seed", 1, "--steps", 12_800, "--out", tmp_path)
+    assert (
+        runs.stored_job(tmp_path) == job
+        and mmgym.load_policy(tmp_path).card.inputs == "observation"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('start = "absent.npz"', "absent.npz"),
+        ("mix = [{}, { task.skeleton_size = 2 }]", "mix cannot change"),
+    ],
+)
+def test_a_bad_recipe_costs_no_earlier_run(run, tmp_path, line, message):
+    (tmp_path / "bad.toml").write_text(tiny.RECIPE + line)
+    before = tiny.weights(run)
+    done = cli("train", "--algo", tmp_path / "bad.toml", "--out", run, "--overwrite", status=2)
+    assert message in done.stderr and tiny.weights(run) == before

@@ -77,3 +77,9 @@ def test_the_excess_loss_is_drawn_evenly_and_the_database_knows_it():
     assert seen["best_expected"][:, 1] * 20 == pytest.approx(
         10 * np.log10(10 ** (info["snr_db"] / 10) + 1), abs=1e-2
     )
+
+
+def test_a_turning_handset_holds_even_the_weakest_path():
+    overrides = {"walk.turns": True, "radio.excess_loss_db": 300, "radio.tx_power_dbm": -200}
+    seen = episode(field(ONE_PATH | overrides), mmgym.AlwaysPolicy())["observation"]
+    assert seen[:, mmgym.observation_names().index("best_expected")] == pytest.approx(0, abs=1e-5)

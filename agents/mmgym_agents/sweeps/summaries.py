@@ -9,6 +9,7 @@ import numpy as np
 from mmgym import files
 from mmgym.report.tables import Table, cell, to_csv, to_latex
 from mmgym.study.objectives import Objective
+from mmgym.study.scores import HANDOVER_MEANS
 from mmgym.study.statistics import Estimate, Statistic
 from mmgym_agents.sweeps.driver import Outcomes
 from mmgym_agents.sweeps.plans import Plan
@@ -30,7 +31,7 @@ class Row(NamedTuple):
     """Each training seed's number, run folder and figures."""
 
     def estimate(self, figure: str) -> Estimate | None:
-        values = [seed[figure] for seed in self.seeds]
+        values = [seed.get(figure) for seed in self.seeds]
         return None if None in values else Statistic.mean(np.array(values)).estimate()
 
 
@@ -67,7 +68,7 @@ class Summary(NamedTuple):
         rows = []
         for row in self.rows:
             figures: dict[str, Any] = {}
-            for figure in _FIGURES:
+            for figure in (*_FIGURES, *HANDOVER_MEANS.values()):
                 if estimate := row.estimate(figure):
                     figures |= {figure: estimate.value, f"{figure}_ci95": estimate.ci95}
             rows.append({"labels": row.labels, **figures, "seeds": row.seeds})
@@ -90,10 +91,13 @@ class Summary(NamedTuple):
 def summarise(plan: Plan, outcomes: Outcomes) -> Summary:
     rows: dict[str, Row] = {}
     by_row: dict[str, list[dict[str, Any]]] = {}
+    handover = any(test.scenario.neighbours for one in plan.cells for test in one.tests)
+    more = tuple(HANDOVER_MEANS.values()) if handover else ()
     for one, results in zip(plan.cells, outcomes, strict=True):
         for test, result in zip(one.tests, results, strict=True):
             labels = one.labels | ({"test": test.name} if test.name else {})
-            figures = {figure: result["policies"][AGENT].get(figure) for figure in _FIGURES}
+            own = result["policies"][AGENT]
+            figures = {figure: own.get(figure) for figure in (*_FIGURES, *more)}
             row = rows.setdefault(json.dumps(labels), Row(labels, []))
             row.seeds.append({"seed": one.job.seed, "run": one.folder_name} | figures)
             by_row.setdefault(json.dumps(labels), []).append(result)
