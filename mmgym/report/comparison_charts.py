@@ -90,12 +90,12 @@ def _learning_curves(results: Comparison, histories: Mapping[str, History]) -> C
             curve = np.array([(h["steps"] / 1e6, h[key]) for h in history if key in h])
             label = f"{name}, {'exploring' if stage == 'rollout' else stage}"
             axes.plot(*curve.reshape(-1, 2).T, style, color=colours[name], ms=3, label=label)
-    for name in results.roles.values():
-        axes.axhline(results.judged(name).value, color=colours[name], linestyle="--", label=name)
+    caption = "The checkpoint that does best on the validation episodes is the one tested."
+    if not results.task.simulation.replays:  # A few test passes are no yardstick for a few others.
+        for name in results.roles.values():
+            level = results.judged(name).value
+            axes.axhline(level, color=colours[name], linestyle="--", label=name)
+        caption += " Dashed lines are from the test episodes, so they are not quite comparable."
     axes.set(xlabel="training steps (millions)", ylabel="mean rate (Mbps)" if by_rate else "return")
     side_legend(axes)
-    caption = (
-        "The checkpoint that does best on the validation episodes is the one tested. Dashed lines "
-        "are from the test episodes, so they are not quite comparable."
-    )
     return Chart("learning_curves", "Learning curves", caption, figure)
