@@ -84,7 +84,7 @@ def trace_stations(scenario: Scenario, layout: Layout, most_paths: int = TRUE_PA
     for number, station in enumerate(layout.neighbours):
         view = layout._replace(base_station_m=np.asarray(station.position_m), neighbours=())
         path_map = station.path_map or trace_layout(scenario, view, first.points_m, most_paths)
-        neighbours.append(station._replace(path_map=_with_some_path(path_map, number)))
+        neighbours.append(station._replace(path_map=_with_some_path(path_map, number, station)))
     return layout._replace(neighbours=tuple(neighbours))
 
 
@@ -147,11 +147,12 @@ def _with_neighbours_placed(
     return layout._replace(neighbours=tuple(Station(*mount, one.path_map) for mount, one in pairs))
 
 
-def _with_some_path(path_map: PathMap, neighbour: int) -> PathMap:
+def _with_some_path(path_map: PathMap, number: int, station: Station) -> PathMap:
     """A skeleton database cannot be empty, so a station with no path gets one far below noise."""
     if len(path_map.point):
         return path_map
-    message = f"neighbours[{neighbour}] has no path to any point, so it can never serve"
+    x_m, y_m, _ = np.asarray(station.position_m)
+    message = f"neighbours[{number}] cannot serve from ({x_m:.0f}, {y_m:.0f}), which has no paths"
     warnings.warn(message, DataWarning, stacklevel=2)
     return PathMap(
         points_m=path_map.points_m,
