@@ -54,7 +54,7 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[list[str], str]]:
         yield ["scene.transmitter", "scene.receiver"], "there is no scene.paths"
     else:
         traced = [f"propagation.{key}" for key in Propagation.model_fields]
-        yield [*traced, "scene.extent_m"], "scene.paths is traced already"
+        yield [*traced, "scene.extent_m", "scene.points"], "scene.paths is traced already"
     if not scene.map:
         keys = ("default_height_m", "default_material", "height_field", "height_unit")
         yield [f"scene.{key}" for key in keys], "there is no scene.map"

@@ -29,6 +29,7 @@ class Origin(Settings):
 
 class Scene(Settings):
     grid_m: Steps = 3.0
+    points: Literal["lattice", "walks"] = added("lattice")
     buildings: tuple[BuildingEntry, ...] = Field(default=(), max_length=limits.BUILDINGS)
     map: str | None = None
     origin: Origin | None = None

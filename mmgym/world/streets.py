@@ -99,6 +99,8 @@ def lay_walks(scenario: Scenario, traced: Layout, budget_db: float) -> Street:
         traced = traced._replace(path_map=path_map)
     points = walks.snap(np.concatenate(positions_m), path_map.points_m, grid_m)
     rows = tuple(np.split(points, np.cumsum([len(one) for one in positions_m[:-1]], dtype=int)))
+    if scenario.scene.paths:
+        walks.warn_if_sparse(rows, path_map.points_m, grid_m)
     frequency_ghz = path_map.frequency_ghz or scenario.radio.frequency_ghz
     first, *neighbours = (
         Street(traced.block, paths, at_m, station.azimuth_deg or 0.0, frequency_ghz, grid_m, rows)
@@ -174,7 +176,30 @@ def _surroundings(scenario: Scenario, layout: Layout) -> Block:
 
 
 def _points(scenario: Scenario, layout: Layout) -> Floats:
-    """(N, 3) outdoor points around the walks, or else in a square about each base station."""
+    """(N, 3) outdoor points to trace."""
+    on_walks = scenario.scene.points == "walks"
+    xy_m = _along_walks(scenario, layout) if on_walks else _lattice(scenario, layout)
+    return np.column_stack([xy_m, np.full(len(xy_m), scenario.walk.height_m)])
+
+
+def _along_walks(scenario: Scenario, layout: Layout) -> Floats:
+    if not layout.walks_m:
+        raise ScenarioError('scene.points = "walks" needs a walk that is given, or a pool')
+    grid_m = _step_m(scenario, layout)
+    positions_m = np.vstack([walks.resample(walk_m, grid_m) for walk_m in layout.walks_m])
+    outdoors = _outdoors(layout, shapely.MultiPoint(positions_m).convex_hull.buffer(grid_m))
+    positions_m = positions_m[shapely.contains_xy(outdoors, positions_m)]
+    if len(positions_m) == 0:
+        raise ScenarioError("no position of the walk lies outdoors")
+    return np.unique(positions_m.round(6), axis=0)
+
+
+def _outdoors(layout: Layout, region: shapely.Geometry) -> shapely.Geometry:
+    return without(region, layout.block.covered(region).buffer(1e-3, join_style="mitre"))
+
+
+def _lattice(scenario: Scenario, layout: Layout) -> Floats:
+    """Around the walks, or else in a square about each base station."""
     grid_m = _step_m(scenario, layout)
     if layout.is_site:  # One by one is much quicker for many walks that cross.
         anchor_m, lines = layout.walks_m[0][0], list(map(shapely.LineString, layout.walks_m))
@@ -186,13 +211,13 @@ def _points(scenario: Scenario, layout: Layout) -> Floats:
         anchor_m, stations = layout.base_station_m[:2], shapely.points(layout.stations_m[:, :2])
         squares = shapely.buffer(stations, scenario.scene.extent_m / 2, cap_style="square")
         region = shapely.union_all(squares)
-    outdoors = without(region, layout.block.covered(region).buffer(1e-3, join_style="mitre"))
+    outdoors = _outdoors(layout, region)
     if outdoors.is_empty:
         raise ScenarioError("no outdoor ground lies around the walk or the base station")
     nodes_m = lattice_within(outdoors, anchor_m, grid_m)
     if layout.is_site:
         nodes_m = np.vstack([nodes_m, _between_nodes(layout, outdoors, anchor_m, grid_m)])
-    return np.column_stack([nodes_m, np.full(len(nodes_m), scenario.walk.height_m)])
+    return nodes_m
 
 
 def _between_nodes(

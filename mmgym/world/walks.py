@@ -1,10 +1,13 @@
 """Walks: from a line on the ground to a row of map points."""
 
+import warnings
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
 from mmgym import limits
-from mmgym.errors import ScenarioError
+from mmgym.errors import DataWarning, ScenarioError
 from mmgym.world.buildings import Block
 from mmgym.world.geometry import spacing_m
 from mmgym.world.path_map import Floats, Indices
@@ -51,6 +54,18 @@ def snap(positions_m: Floats, points_m: Floats, step_m: float) -> Indices:
     nearest = np.full(len(positions_m), len(points_m))
     np.minimum.at(nearest, position, point)
     return nearest
+
+
+def warn_if_sparse(rows: Sequence[Indices], points_m: Floats, step_m: float) -> None:
+    """Where points are much further apart than a step, the user waits at each and then jumps."""
+    moves_m = np.hstack([np.hypot(*np.diff(points_m[row, :2], axis=0).T) for row in rows])
+    if 0 < (moving := np.mean(moves_m > 0)) < 0.5:
+        message = (
+            f"the walk's points are about {np.median(moves_m[moves_m > 0]):.3g} m apart, so with "
+            f"scene.grid_m = {step_m:g} the user stands still in {1 - moving:.0%} of the steps; "
+            "set it to their spacing"
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _off_the_map(position_m: Floats, gap_m: float, points_m: Floats) -> str:

@@ -138,3 +138,34 @@ def test_a_mount_that_rounding_would_take_into_the_next_wall_is_passed_over():
     block = Block([Building(shape, 20.0, "brick", "") for shape in shapes])
     mounts = list(draw_mounts(Facades.of(block.footprints), block, np.random.default_rng(0)))
     assert mounts and not block.indoors(np.array([mount.position_m for mount in mounts])).any()
+
+
+def test_points_on_the_walks_are_its_own_positions_and_give_the_same_rates():
+    slant = {"walk.waypoints_m": [[0, -30], [7, -6], [0, -30]], "scene.grid_m": 5}
+    (street,) = build_simulation(
+        mmgym.load_scenario("paper-narrow", slant | {"scene.points": "walks"})
+    ).streets
+    there_m = np.linspace([0, -30], [7, -6], 6)
+    assert street.path_map.points_m[:, :2] == pytest.approx(there_m)
+    assert street.walks[0].tolist() == [0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0]
+    on_lattice, on_walk = (
+        episode("paper-narrow", mmgym.AlwaysPolicy(), overrides=STILL | {"scene.points": points})
+        for points in ("lattice", "walks")
+    )
+    assert on_walk["rate_bps"] == pytest.approx(on_lattice["rate_bps"], rel=1e-4)
+
+
+def test_points_cannot_follow_walks_that_are_yet_to_be_found(data):
+    scene = {"points": "walks", "map": data / "osm/chicago.osm"}
+    with pytest.raises(mmgym.ScenarioError, match="needs a walk"):
+        build_simulation(field({"scene": scene, "base_station.position_m": [0, 0, 500]}))
+
+
+def test_a_step_far_shorter_than_a_path_sets_spacing_gets_a_warning(recwarn):
+    sparse = {"scene.points": "walks", "scene.grid_m": 10}
+    (street,) = build_simulation(mmgym.load_scenario("paper-narrow", sparse)).streets
+    given = {"scene.paths": street.path_map, "walk.waypoints_m": [[8, -75], [8, 75]]}
+    build_simulation(field(given | {"scene.grid_m": 10}))
+    assert not recwarn
+    with pytest.warns(mmgym.DataWarning, match="about 10 m apart.* still in 70% of the steps"):
+        build_simulation(field(given))
