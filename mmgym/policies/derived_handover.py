@@ -7,17 +7,20 @@ import numpy as np
 from mmgym import limits
 from mmgym.engine.handover import Seen, take_apart
 from mmgym.engine.observation import Observations, quantity
-from mmgym.policies import derived
+from mmgym.policies import derived, serving_link
 from mmgym.policies.derived import LEVEL_UNIT_DB, RECENT, USUAL
 from mmgym.policies.filtering import Values
 
 NEIGHBOURS = 2
 """How many neighbours, the strongest, have inputs of their own."""
-INPUTS = derived.INPUTS + 8 + 10 * NEIGHBOURS
+INPUTS = derived.INPUTS + serving_link.INPUTS + 8 + 12 * NEIGHBOURS
 
 
 class Memory(NamedTuple):
     tracking: derived.Memory
+    link: serving_link.Link
+    shortfalls_db: Values
+    """(stations, episodes): what each fell short by after queries, or 0 if it has not served."""
     stations: Values
     """(4, stations, episodes): the last level, its short and long means, and the mean range."""
     serving: Values
@@ -51,13 +54,24 @@ def derive(
             first, -1, np.where(memory.serving == seen.serving_number, memory.left, memory.serving)
         )
 
-    more = np.array(_station_inputs(seen, now, past, left), np.float32)
+    link_inputs, link = serving_link.follow(
+        seen, tracking.track, memory.link if memory else None, new_link
+    )
+    shortfalls_db = np.zeros(stations.shape[:2], np.float32)
+    if memory is not None:
+        shortfalls_db[~first] = memory.shortfalls_db.T[~first]
+    shortfalls_db[rows[:, 0], seen.serving_number] = link.usual_fresh_db
+
+    station_inputs = _station_inputs(seen, now, past, left, shortfalls_db[rows, seen.numbers])
+    more = np.array([*link_inputs, *station_inputs], np.float32)
     return np.hstack([inputs, np.arcsinh(more).T]), Memory(
-        tracking, stations.T, seen.serving_number, left
+        tracking, link, shortfalls_db.T, stations.T, seen.serving_number, left
     )
 
 
-def _station_inputs(seen: Seen, now: Values, past: Values, left: Values) -> list[Values]:
+def _station_inputs(
+    seen: Seen, now: Values, past: Values, left: Values, shortfalls_db: Values
+) -> list[Values]:
     """``now`` and ``past`` have the serving station first, and then the others in their order."""
     pilot_db, expected_db = (quantity(seen.tracking, f"best_{n}") for n in ("pilot", "expected"))
     trends = (now - past) / [LEVEL_UNIT_DB, LEVEL_UNIT_DB, LEVEL_UNIT_DB, 0.2]
@@ -72,7 +86,7 @@ def _station_inputs(seen: Seen, now: Values, past: Values, left: Values) -> list
     for k in range(NEIGHBOURS):
         if k >= seen.numbers.shape[1]:  # As one that cannot be heard.
             silent = -seen.serving_db / LEVEL_UNIT_DB
-            inputs += [silent, -pilot_db / LEVEL_UNIT_DB, silent, *np.zeros((7, len(left)))]
+            inputs += [silent, -pilot_db / LEVEL_UNIT_DB, silent, *np.zeros((9, len(left)))]
             continue
         inputs += [
             (seen.levels_db[:, k] - seen.serving_db) / LEVEL_UNIT_DB,
@@ -82,5 +96,7 @@ def _station_inputs(seen: Seen, now: Values, past: Values, left: Values) -> list
             now[:, k + 1, 3] - np.log(50),
             np.cos(seen.bearings[:, k]),
             seen.numbers[:, k] == left,
+            shortfalls_db[:, k] / LEVEL_UNIT_DB,
+            shortfalls_db[:, k] != 0,
         ]
     return inputs

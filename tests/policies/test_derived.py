@@ -4,9 +4,10 @@ import re
 import gymnasium
 import numpy as np
 import pytest
-from helpers import ENV_ID, episode
+from helpers import ENV_ID, HANDOVER_ID, NEIGHBOURS, episode
 
 import mmgym
+from mmgym.policies import derived
 from mmgym.policies.filtering import first_track, next_track
 from mmgym.policies.inputs import Inputs
 from mmgym_agents import PathSkeletonVecEnv
@@ -37,6 +38,41 @@ def test_a_mirrored_street_gives_the_same_inputs():
     inputs, mirrored = Inputs("derived", NAMES), Inputs("derived", NAMES)
     for observation in seen:
         assert mirrored(observation * signs) == pytest.approx(inputs(observation), abs=1e-5)
+
+
+def handed_around(episodes):
+    """The names, actions and observations of some episodes among three stations."""
+    env = gymnasium.make(HANDOVER_ID, overrides=NEIGHBOURS)
+    actions = np.random.default_rng(0).choice(4, 50, p=[0.6, 0.2, 0.1, 0.1])
+    seen = [
+        [env.reset(seed=seed)[0], *(env.step(action)[0] for action in actions[:-1])]
+        for seed in range(episodes)
+    ]
+    return env.unwrapped.observation_names, actions, np.array(seen)
+
+
+def test_among_stations_neither_a_mirror_nor_an_earlier_episode_changes_the_inputs():
+    names, _, (earlier, seen) = handed_around(2)
+    mirror = "(estimate|step|query)_left|beam_u|bearing"
+    signs = np.float32([-1 if re.search(mirror, name) else 1 for name in names])
+    inputs, mirrored = Inputs("derived", names), Inputs("derived", names)
+    for observation in earlier:
+        mirrored(observation)
+    for observation in seen:
+        assert mirrored(observation * signs) == pytest.approx(inputs(observation), abs=1e-5)
+
+
+def test_the_shortfall_is_compared_with_that_after_the_last_query():
+    names, actions, (seen,) = handed_around(1)
+    shortfalls_db = 20 * (
+        seen[:, names.index("serving_level")] - seen[:, names.index("best_pilot")]
+    )
+    inputs = Inputs("derived", names)
+    for step, observation in enumerate(seen):
+        after_query = max([0, *np.flatnonzero(actions[:step]) + 1])
+        assert 5 * np.sinh(inputs(observation)[derived.INPUTS + 1]) == pytest.approx(
+            shortfalls_db[step] - shortfalls_db[after_query], abs=1e-3
+        )
 
 
 def test_hidden_entries_do_not_reach_the_derived_inputs():
