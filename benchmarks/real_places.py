@@ -41,8 +41,11 @@ def tracking_places(data):
     yield "London, one site", "paper-narrow", site
     paths = {"scene.paths": data / "deepmimo/chicago_3p5"}
     yield "Chicago, DeepMIMO's paths", EXAMPLES / "deepmimo-chicago.toml", paths
-    for name in ("ParkingLot", "StreetCanyon"):
-        yield f"Q-D {name}", EXAMPLES / "parking-lot.toml", {"scene.paths": data / "qd" / name}
+    for name, step_m in (("ParkingLot", 1.1), ("StreetCanyon", 3)):
+        paths = {"scene.paths": data / "qd" / name}
+        changes = paths | {"scene.grid_m": step_m}
+        yield f"Q-D {name}, 41 dB loss, r = 3 m", EXAMPLES / "parking-lot.toml", changes
+        yield f"Q-D {name}, default settings", mmgym.Scenario(), paths
 
 
 def handover_places(data):
