@@ -24,6 +24,19 @@ start = time.perf_counter()
 make(0.2)
 print(time.perf_counter() - start)
 """
+BATCH = """
+import time, gymnasium, mmgym, numpy
+plan = (numpy.random.default_rng(0).random((102, 1024)) < 0.3).astype(int)
+def seconds(envs):
+    start = time.perf_counter()
+    for actions in plan:
+        envs.step(actions)
+    return time.perf_counter() - start
+both = [gymnasium.make_vec(name, 1024) for name in ("CartPole-v1", "mmgym/PathSkeleton-v0")]
+for envs in both:
+    envs.reset(seed=0)
+print(numpy.median([seconds(both[0]) / seconds(both[1]) for _ in range(150)]))
+"""
 
 
 def run(checkout, *arguments):
@@ -43,7 +56,7 @@ def run(checkout, *arguments):
 def waits(checkout):
     seconds, printed = run(checkout, "-m", "mmgym", "compare", "--json")
     gap = json.loads(printed)["policies"]["ppo"]["gap_closed"]
-    return seconds, 100 * gap, float(run(checkout, "-c", AGAIN)[1])
+    return seconds, 100 * gap, *(float(run(checkout, "-c", one)[1]) for one in (AGAIN, BATCH))
 
 
 if __name__ == "__main__":
@@ -51,7 +64,12 @@ if __name__ == "__main__":
     for checkout in checkouts:
         run(checkout, "-m", "mmgym", "compare", "--steps", "1", "--episodes", "2")
     turns = [[waits(checkout) for checkout in checkouts] for _ in range(TURNS)]
-    names = "mmgym compare, s", "Its gap closed, %", "random-streets with another query_cost, s"
+    names = (
+        "mmgym compare, s",
+        "Its gap closed, %",
+        "random-streets with another query_cost, s",
+        "Speed of 1,024 against vector CartPole",
+    )
     rows = [
         [name, *(f"{statistics.median(turn[side][k] for turn in turns):.3g}" for side in (0, 1))]
         for k, name in enumerate(names)
