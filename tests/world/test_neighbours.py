@@ -53,7 +53,7 @@ def test_an_empty_field_gets_masts():
 def test_a_neighbour_with_no_path_never_serves():
     yard = box(-60, -20, -20, 20, 50, "metal") | {"holes_m": [box(-42, -2, -38, 2)["footprint_m"]]}
     overrides = {"scene.buildings": [yard], "neighbours": [{"position_m": [-40, 0, 5]}]}
-    with pytest.warns(mmgym.DataWarning, match=r"neighbours\[0\] has no path"):
+    with pytest.warns(mmgym.DataWarning, match=r"neighbours\[0\] cannot serve from \(-40, 0\)"):
         (street,) = streets_of(field(overrides))
     assert street.neighbours[0].path_map.gain_db.max() < -250
     assert not best_stations(street, 0).any()
