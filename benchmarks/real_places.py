@@ -41,16 +41,18 @@ def tracking_places(data):
     yield "London, one site", "paper-narrow", site
     paths = {"scene.paths": data / "deepmimo/chicago_3p5"}
     yield "Chicago, DeepMIMO's paths", EXAMPLES / "deepmimo-chicago.toml", paths
-    near, usual = EXAMPLES / "parking-lot.toml", mmgym.Scenario()
-    for name, steps_m in (
-        ("ParkingLot", (1.1, 3)),
-        ("StreetCanyon", (3, 3)),
-        ("StreetCanyon", (10, 10)),
+    near = "41 dB loss, r = 3 m", EXAMPLES / "parking-lot.toml"
+    usual = "0 dB loss, r = 10 m", mmgym.Scenario()
+    for name, step_m, (settings, base) in (
+        ("ParkingLot", 1.1, near),
+        ("ParkingLot", 3, usual),
+        ("StreetCanyon", 3, near),
+        ("StreetCanyon", 3, usual),
+        ("StreetCanyon", 10, near),
+        ("StreetCanyon", 10, usual),
     ):
-        for base, step_m in zip((near, usual), steps_m, strict=True):
-            changes = {"scene.paths": data / "qd" / name, "scene.grid_m": step_m}
-            settings = "41 dB loss, r = 3 m" if base is near else "0 dB loss, r = 10 m"
-            yield f"Q-D {name}, {step_m} m steps, {settings}", base, changes
+        changes = {"scene.paths": data / "qd" / name, "scene.grid_m": step_m}
+        yield f"Q-D {name}, {step_m} m steps, {settings}", base, changes
 
 
 def handover_places(data):

@@ -44,7 +44,7 @@ class Chart(NamedTuple):
         for ending in ("pdf", "png"):
             with style(), atomic(folder / f"{self.name}.{ending}") as scratch:
                 self.figure.savefig(scratch, dpi=150)
-                self.figure.set_layout_engine(None)  # Laying it out again would double the time.
+                self.figure.set_layout_engine(None)  # Later saves keep this layout.
 
     def data_address(self) -> str:
         """The figure as SVG, to stand inside a page."""
